@@ -1,0 +1,3 @@
+//! The `ssnal` command.
+
+fn main() {}

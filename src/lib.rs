@@ -1,0 +1,3 @@
+//! Certified, matrix-free sparse solvers.
+
+pub use ssnal_operators as operators;
