@@ -18,3 +18,16 @@ impl OperatorError {
         Self::Failed(error.into())
     }
 }
+
+pub(crate) type Result<T = ()> = std::result::Result<T, OperatorError>;
+
+/// Returns [`OperatorError::Invalid`] with a formatted message unless the condition holds.
+macro_rules! require {
+    ($condition:expr, $($message:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err($crate::OperatorError::Invalid(format!($($message)+)));
+        }
+    };
+}
+pub(crate) use require;

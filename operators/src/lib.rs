@@ -1,12 +1,42 @@
 //! Linear maps that exist only as two functions, `apply` and `apply_adjoint`.
+//!
+//! Free functions such as [`convolution`] and [`wavelet`] build an [`Operator`], and its methods
+//! combine operators. [`Operator::from_fn`] and the [`LinearOperator`] trait admit your own.
+//!
+//! ```
+//! use ndarray::array;
+//! use ssnal_operators::{Boundary, adjoint_test, convolution, wavelet};
+//!
+//! let blur = convolution(&[64], &array![0.25, 0.5, 0.25], Boundary::Periodic)?;
+//! let a = blur.product(&wavelet(&[64], "db4", 3)?.adjoint())?;
+//! assert!(adjoint_test(&a)? < 1e-14);
+//! # Ok::<(), ssnal_operators::OperatorError>(())
+//! ```
 
+mod algebra;
+mod any_operator;
+mod basic;
+mod convolution;
+mod diagnostics;
 mod error;
+mod fourier;
 mod linear_operator;
 mod operator;
+mod polynomial;
 mod scalar;
+mod support;
+mod wavelet;
 
+pub use algebra::{block_diagonal, hstack, kronecker, vstack};
+pub use any_operator::AnyOperator;
+pub use basic::{cumsum, diagonal, identity, matrix, mixing, restriction, selection, sparse_matrix};
+pub use convolution::{Boundary, convolution};
+pub use diagnostics::{adjoint_test, norm_estimate};
 pub use error::OperatorError;
+pub use fourier::{dct, fft, windowed_dct};
 pub use linear_operator::{Cost, LinearOperator};
 pub use num_complex::Complex64;
 pub use operator::Operator;
+pub use polynomial::polynomial;
 pub use scalar::Scalar;
+pub use wavelet::wavelet;

@@ -1,0 +1,194 @@
+//! A dense matrix.
+//!
+//! A product with a large matrix waits on memory, so real entries are stored in the narrowest type that
+//! holds every one of them exactly. The arithmetic is in `f64` regardless.
+
+use ndarray::{ArrayView2, AsArray, Axis, Dimension, ShapeBuilder};
+
+use crate::error::Result;
+use crate::operator::Profile;
+use crate::scalar::{conjugate, parts};
+use crate::support::limits::checked_matrix;
+use crate::support::parallel::{Rows, share};
+use crate::support::scratch::{Pool, filled};
+use crate::support::shape::shapes;
+use crate::support::simd::vectorized;
+use crate::support::sparse::list_nonzeros;
+use crate::support::timing;
+use crate::{Cost, LinearOperator, Operator, Scalar};
+
+/// Columns read side by side, which shares each load of the vector among them.
+const GROUP: usize = 4;
+/// Partial sums of a dot product: one widest vector.
+const LANES: usize = 8;
+/// Rows copied together into column-major order, so that they stay in cache.
+const COPY_ROWS: usize = 64;
+
+/// `y = values · x` for an `m × n` array, which is copied.
+pub fn matrix<'a, T: Scalar, D: Dimension>(values: impl AsArray<'a, T, D>) -> Result<Operator<T>> {
+    let values = checked_matrix("matrix: `values`", values.into())?;
+    if holds::<T, i8>(values) {
+        build::<T, i8>(values)
+    } else if holds::<T, f32>(values) {
+        build::<T, f32>(values)
+    } else {
+        build::<T, Full<T>>(values)
+    }
+}
+
+/// A way to store values of type `T`.
+trait Entry<T>: Copy + Default + Send + Sync + 'static {
+    fn narrow(value: T) -> Self;
+    fn widen(self) -> T;
+}
+
+#[derive(Clone, Copy, Default)]
+struct Full<T>(T);
+
+impl<T: Scalar> Entry<T> for Full<T> {
+    fn narrow(value: T) -> Self {
+        Self(value)
+    }
+
+    #[inline(always)]
+    fn widen(self) -> T {
+        self.0
+    }
+}
+
+macro_rules! narrow_entries {
+    ($($narrow:ty),+) => {$(
+        impl<T: Scalar> Entry<T> for $narrow {
+            fn narrow(value: T) -> Self {
+                parts(&[value])[0] as Self
+            }
+
+            #[inline(always)]
+            fn widen(self) -> T {
+                T::from(f64::from(self))
+            }
+        }
+    )+};
+}
+narrow_entries!(i8, f32);
+
+fn holds<T: Scalar, E: Entry<T>>(values: ArrayView2<T>) -> bool {
+    let exact = |&value: &T| E::narrow(value).widen() == value;
+    values.as_slice_memory_order().map_or_else(|| values.iter().all(exact), |values| values.iter().all(exact))
+}
+
+fn build<T: Scalar, E: Entry<T>>(values: ArrayView2<T>) -> Result<Operator<T>> {
+    let (rows, columns) = values.dim();
+    let mut entries = filled(values.len(), E::default())?;
+    let mut copy =
+        ndarray::ArrayViewMut2::from_shape((rows, columns).f(), &mut entries).expect("the sizes agree");
+    for (mut to, from) in
+        copy.axis_chunks_iter_mut(Axis(0), COPY_ROWS).zip(values.axis_chunks_iter(Axis(0), COPY_ROWS))
+    {
+        for (mut to, from) in to.columns_mut().into_iter().zip(from.columns()) {
+            to.zip_mut_with(&from, |to, &from| *to = E::narrow(from));
+        }
+    }
+    let matrix = Matrix { input: [columns], output: [rows], entries, lists: Pool::default() };
+    Operator::build("matrix", matrix, Profile::sparse(1.0))
+}
+
+struct Matrix<T, E> {
+    input: [usize; 1],
+    output: [usize; 1],
+    /// Column-major.
+    entries: Vec<E>,
+    lists: Pool<(usize, T)>,
+}
+
+impl<T: Scalar, E: Entry<T>> Matrix<T, E> {
+    fn duration(&self, columns: usize) -> f64 {
+        let entry =
+            (timing::MATRIX_BYTE * size_of::<E>() as f64).max(2.0 * timing::FILTER_TAP * T::PARTS as f64);
+        entry * columns as f64 * self.output[0] as f64
+    }
+
+    /// Adds `N` weighted columns, from row `first` on, to `y`.
+    #[inline(always)]
+    fn add_columns<const N: usize>(&self, terms: &[(usize, T); N], first: usize, y: &mut [T]) {
+        let mut columns = [&self.entries[..0]; N];
+        for (column, &(index, _)) in columns.iter_mut().zip(terms) {
+            *column = &self.entries[index * self.output[0] + first..][..y.len()];
+        }
+        for row in 0..y.len() {
+            let mut sum = y[row];
+            for k in 0..N {
+                sum += columns[k][row].widen() * terms[k].1;
+            }
+            y[row] = sum;
+        }
+    }
+
+    /// The inner products of `N` columns, from column `first` on, with `y`.
+    #[inline(always)]
+    fn dot_columns<const N: usize>(&self, first: usize, y: &[T], x: &mut [T; N]) {
+        let (runs, rest) = y.as_chunks::<LANES>();
+        let column = |k: usize| self.entries[(first + k) * y.len()..][..y.len()].as_chunks::<LANES>();
+        let columns: [_; N] = std::array::from_fn(column);
+        let mut sums = [[T::default(); LANES]; N];
+        for (run, y) in runs.iter().enumerate() {
+            for k in 0..N {
+                let entries = columns[k].0[run];
+                for lane in 0..LANES {
+                    sums[k][lane] += conjugate(entries[lane].widen()) * y[lane];
+                }
+            }
+        }
+        // Keeps the compiler from vectorising across the columns, where nothing is contiguous.
+        let sums = std::hint::black_box(sums);
+        for k in 0..N {
+            let rest = columns[k].1.iter().zip(rest).map(|(entry, &y)| conjugate(entry.widen()) * y);
+            x[k] = sums[k].into_iter().chain(rest).fold(T::default(), |sum, term| sum + term);
+        }
+    }
+}
+
+impl<T: Scalar, E: Entry<T>> LinearOperator for Matrix<T, E> {
+    type Input = T;
+    type Output = T;
+    shapes!(input, output);
+
+    fn apply(&self, x: &[T], y: &mut [T]) -> Result {
+        let list = &mut self.lists.lend().vector;
+        list_nonzeros(x, x.len(), list);
+        self.apply_sparse(list, y)
+    }
+
+    fn apply_adjoint(&self, y: &[T], x: &mut [T]) -> Result {
+        share(Rows(x, GROUP), self.duration(self.input[0]), |first, Rows(x, _)| {
+            let (groups, rest) = x.as_chunks_mut::<GROUP>();
+            let rest_start = (first + groups.len()) * GROUP;
+            for (group, x) in (first..).zip(groups) {
+                vectorized!(self.dot_columns(group * GROUP, y, x));
+            }
+            for (column, x) in (rest_start..).zip(rest) {
+                vectorized!(self.dot_columns(column, y, std::array::from_mut(x)));
+            }
+        });
+        Ok(())
+    }
+
+    fn apply_sparse(&self, entries: &[(usize, T)], y: &mut [T]) -> Result {
+        let (groups, rest) = entries.as_chunks::<GROUP>();
+        share(Rows(y, LANES), self.duration(entries.len()), |first, Rows(y, _)| {
+            y.fill(T::default());
+            for group in groups {
+                vectorized!(self.add_columns(group, first * LANES, y));
+            }
+            for entry in rest {
+                vectorized!(self.add_columns(&[*entry], first * LANES, y));
+            }
+        });
+        Ok(())
+    }
+
+    fn cost(&self) -> Option<Cost> {
+        let column = self.duration(1) + timing::pass::<T>(self.output[0]);
+        Some(Cost::new(self.duration(self.input[0])).with_column(column))
+    }
+}

@@ -1,0 +1,92 @@
+//! Working memory that is allocated once and lent to each call.
+
+use std::marker::PhantomData;
+use std::ops::{Deref, DerefMut};
+use std::sync::{Mutex, PoisonError};
+
+use bytemuck::Pod;
+
+use crate::error::{Result, require};
+
+/// Bytes of a cache line, and of the widest vector.
+pub(crate) const CACHE_LINE: usize = 64;
+
+/// Spare vectors. The lock is held only to take or return one, so calls may overlap and nest.
+#[derive(Default)]
+pub(crate) struct Pool<T>(Mutex<Vec<Vec<T>>>);
+
+impl<T> Pool<T> {
+    /// A vector as its last user left it.
+    pub(crate) fn lend(&self) -> Loan<'_, T> {
+        let vector = self.0.lock().unwrap_or_else(PoisonError::into_inner).pop().unwrap_or_default();
+        Loan { pool: self, vector }
+    }
+}
+
+/// Returns its vector to the pool when dropped.
+pub(crate) struct Loan<'a, T> {
+    pool: &'a Pool<T>,
+    pub(crate) vector: Vec<T>,
+}
+
+impl<T> Drop for Loan<'_, T> {
+    fn drop(&mut self) {
+        self.pool.0.lock().unwrap_or_else(PoisonError::into_inner).push(std::mem::take(&mut self.vector));
+    }
+}
+
+/// A pool of buffers for any plain number type.
+#[derive(Default)]
+pub(crate) struct Scratch(Pool<f64>);
+
+impl Scratch {
+    /// `len` arbitrary values that start on a cache line.
+    pub(crate) fn take<T: Pod>(&self, len: usize) -> Result<Buffer<'_, T>> {
+        let mut loan = self.0.lend();
+        let words = (len * size_of::<T>()).div_ceil(size_of::<f64>());
+        let padded = words + CACHE_LINE / size_of::<f64>();
+        if loan.vector.len() < padded {
+            loan.vector = filled(padded, 0.0)?;
+        }
+        let start = loan.vector.as_ptr().addr().wrapping_neg() % CACHE_LINE / size_of::<f64>();
+        Ok(Buffer { loan, words: start..start + words, values: PhantomData })
+    }
+}
+
+/// A slice borrowed from [`Scratch`].
+pub(crate) struct Buffer<'a, T> {
+    loan: Loan<'a, f64>,
+    words: std::ops::Range<usize>,
+    values: PhantomData<T>,
+}
+
+impl<T: Pod> Deref for Buffer<'_, T> {
+    type Target = [T];
+
+    fn deref(&self) -> &[T] {
+        bytemuck::cast_slice(&self.loan.vector[self.words.clone()])
+    }
+}
+
+impl<T: Pod> DerefMut for Buffer<'_, T> {
+    fn deref_mut(&mut self) -> &mut [T] {
+        bytemuck::cast_slice_mut(&mut self.loan.vector[self.words.clone()])
+    }
+}
+
+/// `vec![value; len]`, with an error in place of an abort if memory runs out.
+pub(crate) fn filled<T: Clone>(len: usize, value: T) -> Result<Vec<T>> {
+    let mut vector = Vec::new();
+    require!(
+        vector.try_reserve_exact(len).is_ok(),
+        "out of memory: the operator needs {} MiB more; use a smaller shape",
+        len.saturating_mul(size_of::<T>()) >> 20
+    );
+    vector.resize(len, value);
+    Ok(vector)
+}
+
+/// The least length of at least `len` values that fills whole cache lines.
+pub(crate) fn aligned<T>(len: usize) -> usize {
+    len.next_multiple_of(CACHE_LINE / size_of::<T>())
+}

@@ -1,0 +1,118 @@
+//! Vector kernels, compiled for each instruction set and chosen at run time.
+
+use pulp::Simd;
+
+use crate::Scalar;
+use crate::scalar::{parts, parts_mut};
+
+/// Evaluates an expression with the widest instruction set, optionally naming its `Simd` token.
+///
+/// Only code inlined into the expression gains, hence `#[inline(always)]` on every kernel.
+macro_rules! vectorized {
+    (|$simd:ident| $body:expr) => {
+        match pulp::Arch::new() {
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V4($simd) => $crate::support::simd::vectorized!(@with $simd, $body),
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V3($simd) => $crate::support::simd::vectorized!(@with $simd, $body),
+            #[cfg(target_arch = "aarch64")]
+            pulp::Arch::Neon($simd) => $crate::support::simd::vectorized!(@with $simd, $body),
+            _ => {
+                let $simd = pulp::Scalar;
+                $body
+            }
+        }
+    };
+    (@with $simd:ident, $body:expr) => {
+        pulp::Simd::vectorize($simd, #[inline(always)] || $body)
+    };
+    ($body:expr) => {
+        pulp::Arch::new().dispatch(#[inline(always)] || $body)
+    };
+}
+pub(crate) use vectorized;
+
+/// An offset into a source array, and its weight.
+pub(crate) type Term = (usize, f64);
+
+/// The vector that starts at `values[0]`.
+#[inline(always)]
+pub(crate) fn load<S: Simd>(values: &[f64]) -> S::f64s {
+    bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[..S::F64_LANES]))
+}
+
+/// Writes a vector from `values[0]` on.
+#[inline(always)]
+pub(crate) fn store<S: Simd>(values: &mut [f64], vector: S::f64s) {
+    values[..S::F64_LANES].copy_from_slice(bytemuck::cast_slice(&[vector]));
+}
+
+/// `out[i] = Σ weight · source[offset + i]`: the one kernel behind filters, wavelets and mixing.
+pub(crate) fn weighted_sum(out: &mut [f64], source: &[f64], terms: &[Term]) {
+    vectorized!(|simd| weighted_sum_with(simd, out, source, terms));
+}
+
+#[inline(always)]
+fn weighted_sum_with<S: Simd>(simd: S, out: &mut [f64], source: &[f64], terms: &[Term]) {
+    // Eight independent sums hide the latency of a multiply-add.
+    let done = sum_blocks::<S, 8>(simd, out, 0, source, terms);
+    let done = sum_blocks::<S, 4>(simd, out, done, source, terms);
+    let done = sum_blocks::<S, 2>(simd, out, done, source, terms);
+    let done = sum_blocks::<S, 1>(simd, out, done, source, terms);
+    if done < out.len() && done > 0 {
+        sum_blocks::<S, 1>(simd, out, out.len() - S::F64_LANES, source, terms);
+    } else {
+        sum_blocks::<_, 1>(pulp::Scalar, out, done, source, terms);
+    }
+}
+
+/// Fills `out` from `start` on in blocks of `N` vectors, and returns where it stopped.
+#[inline(always)]
+fn sum_blocks<S: Simd, const N: usize>(
+    simd: S,
+    out: &mut [f64],
+    mut start: usize,
+    source: &[f64],
+    terms: &[Term],
+) -> usize {
+    let width = N * S::F64_LANES;
+    for block in out[start..].chunks_exact_mut(width) {
+        let mut sums = [simd.splat_f64s(0.0); N];
+        for &(offset, weight) in terms {
+            let (values, weight) = (&source[start + offset..][..width], simd.splat_f64s(weight));
+            for (k, sum) in sums.iter_mut().enumerate() {
+                *sum = simd.mul_add_e_f64s(weight, load::<S>(&values[k * S::F64_LANES..]), *sum);
+            }
+        }
+        for (k, sum) in sums.into_iter().enumerate() {
+            store::<S>(&mut block[k * S::F64_LANES..], sum);
+        }
+        start += width;
+    }
+    start
+}
+
+/// `sum += values`, over the shorter of the two.
+pub(crate) fn add<T: Scalar>(sum: &mut [T], values: &[T]) {
+    let (sum, values) = (parts_mut(sum), parts(values));
+    vectorized!(sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += value));
+}
+
+/// `values *= factor`.
+pub(crate) fn scale<T: Scalar>(values: &mut [T], factor: f64) {
+    vectorized!(parts_mut(values).iter_mut().for_each(|value| *value *= factor));
+}
+
+/// Separates the entries at even and at odd positions.
+pub(crate) fn deinterleave(pairs: &[f64], even: &mut [f64], odd: &mut [f64]) {
+    vectorized!(for ((pair, even), odd) in pairs.as_chunks::<2>().0.iter().zip(even).zip(odd) {
+        [*even, *odd] = *pair;
+    });
+}
+
+/// The inverse of [`deinterleave`].
+pub(crate) fn interleave(even: &[f64], odd: &[f64], pairs: &mut [f64]) {
+    vectorized!(for ((pair, even), odd) in pairs.as_chunks_mut::<2>().0.iter_mut().zip(even).zip(odd) {
+        *pair = [*even, *odd];
+    });
+}
