@@ -1,3 +1,23 @@
-//! Certified, matrix-free sparse solvers.
+//! Certified, matrix-free solvers for the Lasso and related sparse problems.
+//!
+//! State a [`Problem`] with any [`LinearOperator`], solve it with [`Settings`], and read the [`Solution`].
 
+mod error;
+mod math;
+mod model;
+mod probe;
+mod problem;
+mod settings;
+mod solution;
+mod solver;
+mod system;
+
+pub use error::Error;
+pub use model::losses;
+pub use model::penalties::Penalty;
+pub use ndarray;
+pub use problem::Problem;
+pub use settings::{Method, Progress, Settings};
+pub use solution::{Route, Solution, Status};
 pub use ssnal_operators as operators;
+pub use ssnal_operators::{Complex64, LinearOperator, Operator, OperatorError};

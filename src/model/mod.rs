@@ -1,0 +1,112 @@
+//! What is solved: `min h(A x) − ⟨c, x⟩ + p(x)` over real vectors, and how near a point is.
+
+pub(crate) mod certificate;
+pub(crate) mod face;
+pub(crate) mod fit;
+pub mod losses;
+pub(crate) mod metered;
+pub(crate) mod penalties;
+pub(crate) mod real_view;
+
+use std::sync::Arc;
+
+use crate::math::vector::{add_scaled, dot, update};
+use fit::Fit;
+use metered::{Metered, Step};
+use penalties::Regularizer;
+
+/// The objective, without its operator. Complex values are pairs of reals.
+#[derive(Clone)]
+pub(crate) struct Model {
+    /// `h`.
+    pub fit: Fit,
+    /// `p`.
+    pub regularizer: Regularizer,
+    /// `c`.
+    pub linear: Option<Arc<[f64]>>,
+}
+
+/// An iterate with what the operator says about it.
+#[derive(Clone)]
+pub(crate) struct Point {
+    pub x: Vec<f64>,
+    /// `A x`.
+    pub image: Vec<f64>,
+    /// `∇h(A x)`: for the squared loss, `A x − b`.
+    pub residual: Vec<f64>,
+    /// `h(A x)`.
+    pub loss: f64,
+    /// `Aᵀ∇h(A x) − c`.
+    pub gradient: Vec<f64>,
+    /// Whether `image` came from one call at this `x`, not from a sum of updates.
+    pub fresh: bool,
+}
+
+impl Point {
+    /// Room for a point; only `x` and `image` are meaningful.
+    pub fn zeros(operator: &Metered) -> Self {
+        let (measurements, unknowns) = (vec![0.0; operator.rows()], vec![0.0; operator.columns()]);
+        Self {
+            x: unknowns.clone(),
+            image: measurements.clone(),
+            residual: measurements,
+            loss: 0.0,
+            gradient: unknowns,
+            fresh: true,
+        }
+    }
+}
+
+impl Model {
+    /// Updates `image`, `residual` and `loss` from `x`: one application.
+    pub fn update_image(&self, operator: &mut Metered, point: &mut Point) -> Step {
+        operator.apply(&point.x, &mut point.image)?;
+        point.fresh = true;
+        self.update_loss(point);
+        Ok(())
+    }
+
+    /// Updates `residual` and `loss` from `image`.
+    pub fn update_loss(&self, point: &mut Point) {
+        point.loss = self.fit.evaluate(&point.image, &mut point.residual);
+    }
+
+    /// Updates `gradient` from `residual`: one application.
+    pub fn update_gradient(&self, operator: &mut Metered, point: &mut Point) -> Step {
+        operator.adjoint(&point.residual, &mut point.gradient)?;
+        if let Some(linear) = &self.linear {
+            add_scaled(&mut point.gradient, -1.0, linear);
+        }
+        Ok(())
+    }
+
+    /// Updates everything from `x`: two applications.
+    pub fn update(&self, operator: &mut Metered, point: &mut Point) -> Step {
+        self.update_image(operator, point)?;
+        self.update_gradient(operator, point)
+    }
+
+    /// Moves `to` back so that it is `share` of the way from `from`, without its gradient. Convexity
+    /// keeps it within the constraints, and linearity gives its image.
+    pub fn shorten(&self, from: &Point, to: &mut Point, share: f64) {
+        update(&mut to.x, [&from.x], move |to, [from]| from + share * (to - from));
+        update(&mut to.image, [&from.image], move |to, [from]| from + share * (to - from));
+        to.fresh = false;
+        self.update_loss(to);
+    }
+
+    /// Whether the objective is exactly quadratic on each face, so that a Newton step there is exact.
+    pub fn is_piecewise_quadratic(&self) -> bool {
+        self.fit.is_squared() && self.regularizer.structure.entrywise().is_some()
+    }
+
+    /// `⟨c, x⟩`.
+    pub fn linear_term(&self, x: &[f64]) -> f64 {
+        self.linear.as_ref().map_or(0.0, |linear| dot(linear, x))
+    }
+
+    /// The objective at a point whose `loss` is up to date.
+    pub fn objective(&self, point: &Point) -> f64 {
+        point.loss - self.linear_term(&point.x) + self.regularizer.value(&point.x)
+    }
+}

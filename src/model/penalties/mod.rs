@@ -1,0 +1,119 @@
+//! The penalty `p(x) = λ · (a sum over entries or groups) + (μ/2) ‖x‖²`, with its constraints.
+
+pub(crate) mod entrywise;
+pub(crate) mod groups;
+pub(crate) mod modulus;
+pub(crate) mod radial;
+
+use std::sync::Arc;
+
+use super::face::Face;
+use crate::math::vector::{norm_squared, update};
+use entrywise::Entrywise;
+
+/// A convex, increasing function `φ(t)` of a magnitude `t ≥ 0`, with `φ(0) = 0`.
+///
+/// The penalty is `λ Σ w φ(t)`, where `t` is an entry's absolute value or a group's norm. The Lasso has
+/// `φ(t) = t`. The certificate is only as true as `conjugate`.
+pub trait Penalty: Send + Sync {
+    /// `φ(t)`.
+    fn value(&self, t: f64) -> f64;
+
+    /// `φ′(t)`. It is also asked for at 0, from the right, and at `f64::INFINITY`, as a limit.
+    fn slope(&self, t: f64) -> f64;
+
+    /// `φ″(t)` for `t > 0`, from either side at a kink of the slope.
+    fn curvature(&self, t: f64) -> f64;
+
+    /// The `t ≥ 0` that minimises `step · φ(t) + ½ (t − v)²`, for `v ≥ 0`.
+    fn prox(&self, v: f64, step: f64) -> f64;
+
+    /// `φ*(s) = sup_t (s t − φ(t))` for `s ≥ 0`, infinite where the supremum is.
+    fn conjugate(&self, s: f64) -> f64;
+}
+
+/// `λ` and `μ`.
+#[derive(Clone, Copy)]
+pub(crate) struct Strength {
+    pub lambda: f64,
+    pub l2: f64,
+}
+
+/// How a penalty is put together from entries or groups.
+pub(crate) trait Structure: Send + Sync {
+    /// The sum that `λ` multiplies, and the least `λ` at which `−gradient` is within the dual ball.
+    /// Unpenalised entries, and entries held by a bound, do not count towards the second.
+    fn measure(&self, x: &[f64], gradient: &[f64]) -> (f64, f64);
+
+    /// `v ← argmin p(x) + Σ (xᵢ − vᵢ)² / (2 · step · scalesᵢ)`. Scales are equal within a group.
+    fn prox(&self, strength: Strength, v: &mut [f64], step: f64, scales: Option<&[f64]>);
+
+    /// `p*(−scale · gradient)`. Where that is infinite only through an unpenalised entry, the entry
+    /// gives the first-order estimate `|xᵢ · gradientᵢ|`: see [`Self::unbalanced`].
+    fn conjugate(&self, strength: Strength, x: &[f64], gradient: &[f64], scale: f64) -> f64;
+
+    /// The unpenalised entries whose gradient must vanish for the conjugate to be finite at `μ = 0`.
+    fn unbalanced(&self, x: &[f64], gradient: &[f64]) -> Vec<usize>;
+
+    fn face(&self, strength: Strength, x: &[f64]) -> Face;
+
+    /// Stops the entries of `moved` that left the face on their way from `start`, at its edge. Both
+    /// are ordered like the face. Returns how many were stopped.
+    fn clip(&self, face: &Face, start: &[f64], moved: &mut [f64]) -> usize;
+
+    /// The smallest set of whole groups that holds `indices`, sorted.
+    fn close(&self, indices: Vec<usize>) -> Vec<usize>;
+
+    /// The same penalty on a closed set of entries alone, numbered in the order given.
+    fn restrict(&self, indices: &[usize]) -> Arc<dyn Structure>;
+
+    /// `φ′(0)` and `φ′(∞)`.
+    fn slopes(&self) -> (f64, f64) {
+        (1.0, 1.0)
+    }
+
+    /// The penalty as a piecewise linear function of each entry, if it is one.
+    fn entrywise(&self) -> Option<&Entrywise> {
+        None
+    }
+}
+
+/// The whole penalty `p`.
+#[derive(Clone)]
+pub(crate) struct Regularizer {
+    pub strength: Strength,
+    pub structure: Arc<dyn Structure>,
+}
+
+impl Regularizer {
+    pub fn with_lambda(&self, lambda: f64) -> Self {
+        Self { strength: Strength { lambda, ..self.strength }, structure: self.structure.clone() }
+    }
+
+    /// `p(x)`, and the least `λ` at which `−gradient` is within the dual ball.
+    pub fn measure(&self, x: &[f64], gradient: &[f64]) -> (f64, f64) {
+        let Strength { lambda, l2 } = self.strength;
+        let (sum, gauge) = self.structure.measure(x, gradient);
+        (lambda * sum + if l2 > 0.0 { 0.5 * l2 * norm_squared(x) } else { 0.0 }, gauge)
+    }
+
+    /// `p(x)` for an `x` that meets the constraints.
+    pub fn value(&self, x: &[f64]) -> f64 {
+        self.measure(x, x).0
+    }
+
+    /// `v ← prox_{step·p}(v)`.
+    pub fn prox(&self, v: &mut [f64], step: f64) {
+        self.structure.prox(self.strength, v, step, None);
+    }
+
+    /// `out = prox_{step·p}(x − step · gradient)`.
+    pub fn descend(&self, out: &mut [f64], x: &[f64], gradient: &[f64], step: f64) {
+        update(out, [x, gradient], move |_, [x, gradient]| x - step * gradient);
+        self.prox(out, step);
+    }
+
+    pub fn face(&self, x: &[f64]) -> Face {
+        self.structure.face(self.strength, x)
+    }
+}

@@ -1,0 +1,72 @@
+//! What can be learned about an operator through `apply` and `apply_adjoint` alone.
+//!
+//! Nothing here can change an answer: probes only steer, and the certificate uses the true operator.
+
+pub(crate) mod columns;
+pub(crate) mod norms;
+pub(crate) mod patches;
+pub(crate) mod sample;
+pub(crate) mod stencil;
+
+use std::sync::Arc;
+
+use crate::model::metered::{Metered, Step};
+use columns::Columns;
+use patches::Patches;
+use sample::Sample;
+use stencil::Stencil;
+
+/// What the probes have shown so far. It holds for any data and any `λ`.
+#[derive(Clone, Default)]
+pub(crate) struct Probes {
+    sample: Option<Arc<Sample>>,
+    /// The inner `None` records that there is no useful stencil.
+    stencil: Option<Option<Arc<Stencil>>>,
+    /// The inner `None` records that the columns' norms are alike.
+    norms: Option<Option<Arc<[f64]>>>,
+    pub columns: Columns,
+    pub patches: Patches,
+}
+
+impl Probes {
+    /// For an operator whose columns lie on no grid.
+    pub fn without_stencil() -> Self {
+        Self { stencil: Some(None), ..Self::default() }
+    }
+
+    pub fn sample(&mut self, operator: &mut Metered) -> Step<Arc<Sample>> {
+        remembered(&mut self.sample, || Sample::take(operator).map(Arc::new))
+    }
+
+    pub fn stencil(&mut self, operator: &mut Metered) -> Step<Option<Arc<Stencil>>> {
+        let sample = self.sample(operator)?;
+        remembered(&mut self.stencil, || Ok(Stencil::probe(operator, &sample)?.map(Arc::new)))
+    }
+
+    /// Smoothed estimates of the columns' squared norms, if they differ enough to matter.
+    pub fn uneven_norms(&mut self, operator: &mut Metered) -> Step<Option<Arc<[f64]>>> {
+        remembered(&mut self.norms, || Ok(norms::estimate_if_uneven(operator)?.map(Arc::from)))
+    }
+
+    /// The stencil, if it has been probed already and is of use.
+    pub fn known_stencil(&self) -> Option<Arc<Stencil>> {
+        self.stencil.clone().flatten()
+    }
+
+    /// The norms, if they have been probed already and are uneven.
+    pub fn known_norms(&self) -> Option<Arc<[f64]>> {
+        self.norms.clone().flatten()
+    }
+
+    /// The relative rounding error of a call, as far as the adjoint test showed it.
+    pub fn noise(&self) -> f64 {
+        self.sample.as_ref().map_or(f64::EPSILON, |sample| sample.noise)
+    }
+}
+
+fn remembered<T: Clone>(slot: &mut Option<T>, probe: impl FnOnce() -> Step<T>) -> Step<T> {
+    match slot {
+        Some(known) => Ok(known.clone()),
+        None => Ok(slot.insert(probe()?).clone()),
+    }
+}

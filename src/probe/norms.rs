@@ -1,0 +1,53 @@
+//! The columns' norms: estimated from a few probes, or exact.
+
+use crate::math::vector::{norm_squared, random, update};
+use crate::model::metered::{Metered, Step};
+
+/// Random probes behind an estimate. Smoothing does the rest.
+const PROBES: u64 = 4;
+/// Neighbours in memory that share one estimate.
+const RUN: usize = 16;
+/// Norms are uneven if the upper and lower tenths of their squares differ by this factor.
+const UNEVEN: f64 = 4.0;
+/// No estimate falls below this share of the largest, which bounds the steps that follow from it.
+const FLOOR: f64 = 1e-4;
+const FIRST_SEED: u64 = 100;
+
+/// Estimates of `‖A eⱼ‖² = E (Aᵀ w)ⱼ²` for white noise `w`, or `None` if they are all alike.
+pub(super) fn estimate_if_uneven(operator: &mut Metered) -> Step<Option<Vec<f64>>> {
+    let (mut squares, mut response) = (vec![0.0; operator.columns()], vec![0.0; operator.columns()]);
+    for probe in 0..PROBES {
+        operator.adjoint(&random(operator.rows(), FIRST_SEED + probe), &mut response)?;
+        update(&mut squares, [&response], |sum, [value]| sum + value * value / PROBES as f64);
+    }
+    let mut means: Vec<f64> =
+        squares.chunks(RUN).map(|run| run.iter().sum::<f64>() / run.len() as f64).collect();
+    let floor = FLOOR * means.iter().copied().fold(0.0, f64::max);
+    for (run, mean) in squares.chunks_mut(RUN).zip(&means) {
+        run.fill(mean.max(floor));
+    }
+    means.sort_by(f64::total_cmp);
+    let tenth = means.len() / 10;
+    Ok((means[means.len() - 1 - tenth] > UNEVEN * means[tenth]).then_some(squares))
+}
+
+/// Every `‖A eⱼ‖²`, from the columns or the rows, whichever costs less.
+pub(crate) fn exact(operator: &mut Metered) -> Step<Vec<f64>> {
+    let (rows, columns) = (operator.rows(), operator.columns());
+    let (mut squares, mut output) = (vec![0.0; columns], vec![0.0; rows]);
+    if columns as f64 * operator.cost.column <= rows as f64 * operator.cost.application {
+        for (index, square) in squares.iter_mut().enumerate() {
+            operator.column(index, &mut output)?;
+            *square = norm_squared(&output);
+        }
+    } else {
+        let mut row = vec![0.0; columns];
+        for index in 0..rows {
+            output[index] = 1.0;
+            operator.adjoint(&output, &mut row)?;
+            output[index] = 0.0;
+            update(&mut squares, [&row], |sum, [value]| sum + value * value);
+        }
+    }
+    Ok(squares)
+}

@@ -1,0 +1,164 @@
+//! The Gram matrix `AᵀA` as a convolution: its response to one central spike, and where that holds.
+
+use ndarray::ArrayView3;
+use ssnal_operators::{Boundary, LinearOperator, convolution};
+
+use super::sample::Sample;
+use crate::Error;
+use crate::math::grid::{AXES, Grid, Position, combine, minus, plus};
+use crate::math::vector::{distance_squared, norm_squared};
+use crate::model::metered::{Metered, Step};
+
+/// Unless some other column correlates this much with the central one, there is no local
+/// ill-conditioning to undo.
+const LEAST_CORRELATION: f64 = 0.3;
+/// The stencil is of no use if it misses this share of the response to noise.
+const USELESS_ERROR: f64 = 0.7;
+/// Correlations below this hardly couple two entries.
+const WEAK_CORRELATION: f64 = 0.2;
+/// Entries of the Gram matrix below this share of its diagonal count as zero, and errors as none.
+const NEGLIGIBLE: f64 = 1e-6;
+/// The offsets that a search for correlated neighbours goes through.
+const NEIGHBOURS: usize = 256;
+
+pub(crate) struct Stencil {
+    pub grid: Grid,
+    /// The central column of the Gram matrix.
+    values: Vec<f64>,
+    /// Whether the stencil wraps around the grid's edges.
+    pub periodic: bool,
+    /// Whether each row of the Gram matrix is the shifted stencil. Empty if all are.
+    exact_rows: Vec<bool>,
+    /// The relative error of the stencil on a random vector.
+    pub error: f64,
+    /// On each axis, the distance beyond which correlations are weak.
+    pub width: Position,
+    /// On each axis, the distance beyond which they are negligible.
+    pub reach: Position,
+    /// Offsets to the most correlated entries, the strongest first.
+    pub neighbours: Vec<Position>,
+}
+
+impl Stencil {
+    /// Two applications, and a third if the response looks local.
+    pub fn probe(operator: &mut Metered, sample: &Sample) -> Step<Option<Self>> {
+        let grid = operator.grid();
+        let center = grid.flat(grid.center()) as usize;
+        let mut spike = vec![0.0; grid.len()];
+        spike[center] = 1.0;
+        let values = operator.gram_times(&spike)?;
+        let peak = values[center];
+        let above = |share: f64| {
+            let values = &values;
+            (0..grid.len()).filter(move |&i| i != center && values[i].abs() > share * peak)
+        };
+        if peak <= 0.0 || above(LEAST_CORRELATION).next().is_none() {
+            return Ok(None);
+        }
+        let offset = |index: usize| minus(grid.position(index), grid.center());
+        let extent = |share| {
+            above(share).map(offset).fold([0; AXES], |far, at| combine(far, at, |a, b| a.max(b.abs())))
+        };
+        let (width, reach) = (extent(WEAK_CORRELATION), extent(NEGLIGIBLE));
+        let mut strongest: Vec<usize> = above(NEGLIGIBLE).collect();
+        let by_strength = |a: &usize, b: &usize| values[*b].abs().total_cmp(&values[*a].abs()).then(a.cmp(b));
+        if strongest.len() > NEIGHBOURS {
+            strongest.select_nth_unstable_by(NEIGHBOURS, by_strength);
+            strongest.truncate(NEIGHBOURS);
+        }
+        strongest.sort_unstable_by(by_strength);
+        let neighbours = strongest.into_iter().map(offset).collect();
+
+        let mut stencil = Self {
+            grid,
+            values,
+            periodic: true,
+            exact_rows: Vec::new(),
+            error: 0.0,
+            width,
+            reach,
+            neighbours,
+        };
+        let mut response = spike;
+        operator.adjoint(&sample.image, &mut response)?;
+        stencil.compare(&response)?;
+        Ok((stencil.error < USELESS_ERROR).then_some(stencil))
+    }
+
+    /// Finds where the stencil predicts `response = AᵀA v`. As `v` is random, a row that predicts its
+    /// entry is the true row.
+    fn compare(&mut self, response: &[f64]) -> Result<(), Error> {
+        let shape = self.grid.shape();
+        let kernel = ArrayView3::from_shape(shape, &self.values).expect("the stencil fills the grid");
+        let (input, mut predicted) = (Sample::input(response.len()), vec![0.0; response.len()]);
+        let size = norm_squared(response);
+        let tolerance = NEGLIGIBLE * (size / response.len() as f64).sqrt();
+        self.error = f64::INFINITY;
+        for boundary in [Boundary::Periodic, Boundary::Zero] {
+            convolution(&shape, kernel, boundary)?.apply(&input, &mut predicted)?;
+            let error = (distance_squared(&predicted, response) / size).sqrt();
+            if error < self.error {
+                (self.error, self.periodic) = (error, boundary == Boundary::Periodic);
+                self.exact_rows =
+                    predicted.iter().zip(response).map(|(a, b)| (a - b).abs() <= tolerance).collect();
+            }
+            if self.exact_rows.iter().all(|&exact| exact) {
+                self.exact_rows = Vec::new();
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// The Gram matrix's diagonal entry.
+    pub fn peak(&self) -> f64 {
+        self.at([0; AXES])
+    }
+
+    pub fn is_exact(&self) -> bool {
+        self.exact_rows.is_empty()
+    }
+
+    pub fn is_exact_at(&self, index: usize) -> bool {
+        self.exact_rows.get(index).copied().unwrap_or(true)
+    }
+
+    /// The flat index of a position, wrapped if the stencil is periodic.
+    #[inline]
+    pub fn index(&self, position: Position) -> Option<usize> {
+        if self.periodic { Some(self.grid.wrapped_index(position)) } else { self.grid.index(position) }
+    }
+
+    fn at(&self, offset: Position) -> f64 {
+        let offset = if self.periodic { combine(offset, self.grid.0, |at, len| at % len) } else { offset };
+        let value =
+            |offset| self.index(plus(self.grid.center(), offset)).map_or(0.0, |index| self.values[index]);
+        // The two sides differ near an edge or under a varying blur, and a Gram matrix is symmetric.
+        0.5 * (value(offset) + value(offset.map(|at| -at)))
+    }
+
+    /// The Gram entries for all offsets up to `reach`.
+    pub fn table(&self, reach: Position) -> Table {
+        let grid = Grid::around(reach);
+        Table { grid, values: grid.positions().map(|position| self.at(minus(position, reach))).collect() }
+    }
+}
+
+/// Gram entries by offset, laid out so that a look-up is one subtraction.
+pub(crate) struct Table {
+    grid: Grid,
+    values: Vec<f64>,
+}
+
+impl Table {
+    /// A position's key for [`Self::between`].
+    pub fn key(&self, position: Position) -> isize {
+        self.grid.flat(position)
+    }
+
+    /// The Gram entry of two positions that are within the table's reach of each other.
+    #[inline(always)]
+    pub fn between(&self, key: isize, other: isize) -> f64 {
+        self.values[(self.values.len() as isize / 2 + key - other) as usize]
+    }
+}

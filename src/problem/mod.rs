@@ -1,0 +1,227 @@
+//! The problem as a user states it.
+
+mod check;
+mod prepare;
+mod report;
+
+use std::fmt;
+use std::sync::Arc;
+
+use bytemuck::cast_slice;
+use ndarray::{ArcArray, AsArray, Dimension, IxDyn};
+use ssnal_operators::{LinearOperator, Operator, Scalar};
+
+use crate::losses::Loss;
+use crate::{Error, Penalty, Settings, Solution};
+
+/// How the penalty's weight is set.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Target {
+    Lambda(f64),
+    LambdaRatio(f64),
+}
+
+/// An array in row-major order, with complex values as pairs.
+#[derive(Clone)]
+pub(crate) struct Values {
+    pub flat: Arc<[f64]>,
+    pub shape: Vec<usize>,
+}
+
+impl Values {
+    pub fn new<'a, T: Scalar, D: Dimension>(array: impl AsArray<'a, T, D>) -> Self {
+        let array = array.into();
+        let ordered = array.as_standard_layout();
+        let flat = cast_slice(ordered.as_slice().expect("the layout is standard")).into();
+        Self { flat, shape: array.shape().to_vec() }
+    }
+}
+
+/// Which entries form groups.
+#[derive(Clone)]
+pub(crate) enum Grouping {
+    Labels(ArcArray<usize, IxDyn>),
+    Axis(usize),
+}
+
+/// Everything but the operator, free of number types.
+#[derive(Clone)]
+pub(crate) struct Statement {
+    pub data: Values,
+    pub target: Option<Target>,
+    pub nonnegative: bool,
+    pub weights: Option<Values>,
+    pub normalize: bool,
+    pub l2: f64,
+    pub groups: Option<Grouping>,
+    pub l1_share: f64,
+    pub lower: Option<Values>,
+    pub upper: Option<Values>,
+    pub penalty: Option<Arc<dyn Penalty>>,
+    pub loss: Option<Arc<dyn Loss>>,
+    pub sample_weight: Option<Values>,
+    pub linear: Option<Values>,
+    pub x0: Option<Values>,
+}
+
+/// `min h(A x) − ⟨c, x⟩ + p(x)`: by default the Lasso, `½ ‖A x − b‖² + λ ‖x‖₁`.
+///
+/// `X` and `Y` are the number types of `x` and of the data. Arrays are slices or `ndarray` arrays, flat or
+/// in the operator's shape. Everything is checked when the problem is solved.
+///
+/// ```
+/// use ssnal::{Problem, Settings, Status, operators};
+///
+/// let identity = operators::identity(&[2])?;
+/// let solution = Problem::new(identity, &[3.0, 0.5]).lambda(1.0).solve(&Settings::default())?;
+/// assert_eq!(solution.status, Status::Converged);
+/// assert!((solution.x[0] - 2.0_f64).abs() < 1e-6 && solution.x[1] == 0.0);
+/// # Ok::<(), ssnal::Error>(())
+/// ```
+#[derive(Clone)]
+#[must_use]
+pub struct Problem<X: Scalar = f64, Y: Scalar = X> {
+    pub(crate) operator: Operator<X, Y>,
+    pub(crate) statement: Statement,
+}
+
+impl<X: Scalar, Y: Scalar> Problem<X, Y> {
+    /// The Lasso for the operator `A` and the data `b`. It still needs its `λ`.
+    pub fn new<'a, D: Dimension>(
+        operator: impl LinearOperator<Input = X, Output = Y> + 'static,
+        data: impl AsArray<'a, Y, D>,
+    ) -> Self {
+        let statement = Statement {
+            data: Values::new(data),
+            target: None,
+            nonnegative: false,
+            weights: None,
+            normalize: false,
+            l2: 0.0,
+            groups: None,
+            l1_share: 0.0,
+            lower: None,
+            upper: None,
+            penalty: None,
+            loss: None,
+            sample_weight: None,
+            linear: None,
+            x0: None,
+        };
+        Self { operator: Operator::new(operator), statement }
+    }
+
+    pub(crate) fn with(mut self, change: impl FnOnce(&mut Statement)) -> Self {
+        change(&mut self.statement);
+        self
+    }
+
+    /// Sets `λ`. It must be positive, or zero with [`l2`](Self::l2).
+    pub fn lambda(self, lambda: f64) -> Self {
+        self.with(|statement| statement.target = Some(Target::Lambda(lambda)))
+    }
+
+    /// Sets `λ` to this share of the least `λ` at which every penalised entry is zero.
+    pub fn lambda_ratio(self, ratio: f64) -> Self {
+        self.with(|statement| statement.target = Some(Target::LambdaRatio(ratio)))
+    }
+
+    /// Requires `x ≥ 0`.
+    pub fn nonnegative(self, nonnegative: bool) -> Self {
+        self.with(|statement| statement.nonnegative = nonnegative)
+    }
+
+    /// The penalty `λ Σ wᵢ |xᵢ|`. A zero weight leaves its entry unpenalised. With
+    /// [`groups`](Self::groups), give one weight for each group, or equal weights within each.
+    pub fn weights<'a, D: Dimension>(self, weights: impl AsArray<'a, f64, D>) -> Self {
+        self.with(|statement| statement.weights = Some(Values::new(weights)))
+    }
+
+    /// Multiplies each weight by its column's norm (a group's by their root mean square). This is the
+    /// problem on unit columns, with `x` in its own units. It takes up to `min(m, n)` applications.
+    pub fn normalize(self, normalize: bool) -> Self {
+        self.with(|statement| statement.normalize = normalize)
+    }
+
+    /// Adds `(l2 / 2) ‖x‖²`: the elastic net.
+    pub fn l2(self, l2: f64) -> Self {
+        self.with(|statement| statement.l2 = l2)
+    }
+
+    /// The penalty `λ Σ w_g ‖x_g‖`, where entries of equal label form a group `g`.
+    pub fn groups<'a, D: Dimension>(self, labels: impl AsArray<'a, usize, D>) -> Self {
+        let labels = labels.into().to_shared().into_dyn();
+        self.with(|statement| statement.groups = Some(Grouping::Labels(labels)))
+    }
+
+    /// Groups the entries that differ only in their place along `axis` of `x`: joint sparsity across channels.
+    pub fn group_axis(self, axis: usize) -> Self {
+        self.with(|statement| statement.groups = Some(Grouping::Axis(axis)))
+    }
+
+    /// The sparse-group penalty `λ Σ w_g [(1 − α) ‖x_g‖ + α ‖x_g‖₁]`, with `α` between 0 and 1.
+    pub fn l1_share(self, l1_share: f64) -> Self {
+        self.with(|statement| statement.l1_share = l1_share)
+    }
+
+    /// Requires `x ≥ lower`, given as one value for all entries or one for each. It may be `−∞`.
+    pub fn lower<'a, D: Dimension>(self, lower: impl AsArray<'a, f64, D>) -> Self {
+        self.with(|statement| statement.lower = Some(Values::new(lower)))
+    }
+
+    /// Requires `x ≤ upper`, given as one value for all entries or one for each. It may be `∞`.
+    pub fn upper<'a, D: Dimension>(self, upper: impl AsArray<'a, f64, D>) -> Self {
+        self.with(|statement| statement.upper = Some(Values::new(upper)))
+    }
+
+    /// Penalises `φ` of each magnitude in place of the magnitude itself.
+    pub fn penalty(self, penalty: impl Penalty + 'static) -> Self {
+        self.with(|statement| statement.penalty = Some(Arc::new(penalty)))
+    }
+
+    /// Replaces the squared loss.
+    pub fn loss(self, loss: impl Loss + 'static) -> Self {
+        self.with(|statement| statement.loss = Some(Arc::new(loss)))
+    }
+
+    /// Multiplies each measurement's loss by a weight of 0 or more.
+    pub fn sample_weight<'a, D: Dimension>(self, weights: impl AsArray<'a, f64, D>) -> Self {
+        self.with(|statement| statement.sample_weight = Some(Values::new(weights)))
+    }
+
+    /// Adds `−Re⟨c, x⟩` to the objective.
+    pub fn linear<'a, D: Dimension>(self, c: impl AsArray<'a, X, D>) -> Self {
+        self.with(|statement| statement.linear = Some(Values::new(c)))
+    }
+
+    /// Starts from `x0`, moved within the constraints, instead of zero.
+    pub fn x0<'a, D: Dimension>(self, x0: impl AsArray<'a, X, D>) -> Self {
+        self.with(|statement| statement.x0 = Some(Values::new(x0)))
+    }
+
+    /// Solves the problem. A solve that stops early is not an error: see [`Solution::status`].
+    pub fn solve(&self, settings: &Settings) -> Result<Solution<X, Y>, Error> {
+        let target = self.statement.checked_target()?;
+        let mut session = self.session(settings)?;
+        let x0 = self.statement.x0.as_ref().map(|x0| &x0.flat[..]);
+        let (lambda, start) = match target {
+            Target::Lambda(lambda) => (lambda, session.point_at(x0)?),
+            Target::LambdaRatio(ratio) => {
+                let (largest, at_largest) = session.lambda_max()?;
+                (ratio * largest, if x0.is_some() { session.point_at(x0)? } else { at_largest })
+            }
+        };
+        let outcome = session.solve(lambda, start)?;
+        Ok(self.report(&session, outcome))
+    }
+}
+
+impl<X: Scalar, Y: Scalar> fmt::Debug for Problem<X, Y> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Problem")
+            .field("input_shape", &self.operator.input_shape())
+            .field("output_shape", &self.operator.output_shape())
+            .field("target", &self.statement.target)
+            .finish_non_exhaustive()
+    }
+}

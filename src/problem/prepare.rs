@@ -1,0 +1,166 @@
+//! Turns a statement into the real operator and model that the solver takes.
+
+use std::sync::Arc;
+
+use ssnal_operators::{LinearOperator, Operator, Scalar};
+
+use super::check::Side;
+use super::{Grouping, Problem, Statement, Values};
+use crate::Settings;
+use crate::error::{Error, require};
+use crate::model::Model;
+use crate::model::fit::Fit;
+use crate::model::penalties::entrywise::{Entry, Entrywise};
+use crate::model::penalties::groups::Groups;
+use crate::model::penalties::radial::{Profile, Radial};
+use crate::model::penalties::{Regularizer, Strength, Structure};
+use crate::model::real_view::{real_view, with_scaled_rows};
+use crate::solver::session::Session;
+
+impl<X: Scalar, Y: Scalar> Problem<X, Y> {
+    pub(crate) fn input(&self) -> Side<'_> {
+        Side { name: "input", shape: self.operator.input_shape(), parts: X::PARTS }
+    }
+
+    pub(crate) fn output(&self) -> Side<'_> {
+        Side { name: "output", shape: self.operator.output_shape(), parts: Y::PARTS }
+    }
+
+    /// Checks everything but `λ`, and readies the problem for solves.
+    pub(crate) fn session(&self, settings: &Settings) -> Result<Session, Error> {
+        self.statement.check(self.input(), self.output())?;
+        self.statement.session(real_view(self.operator.clone()), self.input(), settings)
+    }
+}
+
+impl Statement {
+    fn session(
+        &self,
+        mut operator: Operator,
+        input: Side<'_>,
+        settings: &Settings,
+    ) -> Result<Session, Error> {
+        if let Some(scales) = self.row_scales() {
+            operator = with_scaled_rows(operator, scales);
+        }
+        let model = Model {
+            fit: self.fit(&self.data.flat),
+            regularizer: Regularizer {
+                strength: Strength { lambda: 0.0, l2: self.l2 },
+                structure: self.structure(input, None)?,
+            },
+            linear: self.linear.as_ref().map(|c| c.flat.clone()).filter(|c| c.iter().any(|&c| c != 0.0)),
+        };
+        let mut session = Session::new(operator, model, settings)?;
+        if self.normalize {
+            session.model.regularizer.structure = self.structure(input, Some(&session.squared_norms()?))?;
+        }
+        Ok(session)
+    }
+
+    /// `√w` for each real row, where a weighted squared loss is solved as a plain one.
+    pub fn row_scales(&self) -> Option<Arc<[f64]>> {
+        let weights = self.sample_weight.as_ref().filter(|_| self.loss.is_none())?;
+        let parts = self.data.flat.len() / weights.flat.len();
+        Some(weights.flat.iter().flat_map(|weight| std::iter::repeat_n(weight.sqrt(), parts)).collect())
+    }
+
+    /// The data term for `data`, which is shaped like the statement's own.
+    pub fn fit(&self, data: &Arc<[f64]>) -> Fit {
+        match (&self.loss, self.row_scales()) {
+            (None, None) => Fit::squared(data.clone()),
+            (None, Some(scales)) => {
+                Fit::squared(data.iter().zip(&*scales).map(|(b, scale)| b * scale).collect())
+            }
+            (Some(loss), _) => {
+                let weights = self
+                    .sample_weight
+                    .as_ref()
+                    .map_or_else(|| vec![1.0; data.len()].into(), |w| w.flat.clone());
+                Fit::general(data.clone(), loss.clone(), weights)
+            }
+        }
+    }
+
+    fn structure(&self, input: Side<'_>, squared_norms: Option<&[f64]>) -> Result<Arc<dyn Structure>, Error> {
+        let norm_of = |members: &[usize]| {
+            let squares = squared_norms.map_or(1.0, |squares| {
+                members.iter().map(|&i| squares[i]).sum::<f64>() / members.len() as f64
+            });
+            // A zero column has nothing to normalise, and stays at zero under any positive weight.
+            if squares > 0.0 { squares.sqrt() } else { 1.0 }
+        };
+        if input.parts == 1 && self.groups.is_none() && self.penalty.is_none() {
+            self.weights.as_ref().map_or(Ok(()), |weights| input.check_shape("weights", &weights.shape))?;
+            return self.entrywise(input.len(), |i| value_at(&self.weights, i, 1.0) * norm_of(&[i]));
+        }
+        let groups = self.partition(input);
+        let mut weights = self.group_weights(input, &groups)?;
+        weights.iter_mut().zip(groups.iter()).for_each(|(weight, members)| *weight *= norm_of(members));
+        if self.l1_share == 1.0 {
+            return self.entrywise(input.len(), |i| weights[groups.group_of(i)]);
+        }
+        let profile = Profile {
+            penalty: self.penalty.clone(),
+            l1_share: self.l1_share,
+            nonnegative: self.is_nonnegative(),
+        };
+        Ok(Arc::new(Radial::new(groups, weights, profile)))
+    }
+
+    fn entrywise(&self, len: usize, weight: impl Fn(usize) -> f64) -> Result<Arc<dyn Structure>, Error> {
+        let least = if self.is_nonnegative() { 0.0 } else { f64::NEG_INFINITY };
+        let entry = |i| Entry {
+            weight: weight(i),
+            lower: value_at(&self.lower, i, least).max(least),
+            upper: value_at(&self.upper, i, f64::INFINITY),
+        };
+        let bounded = if self.lower.is_some() || self.upper.is_some() { len } else { 0 };
+        for (i, Entry { lower, upper, .. }) in (0..bounded).map(|i| (i, entry(i))) {
+            require!(
+                lower <= upper && lower < f64::INFINITY && upper > f64::NEG_INFINITY,
+                "no value lies between lower = {lower} and upper = {upper} at index {i}; widen the bounds"
+            );
+        }
+        let is_plain = bounded == 0 && self.weights.is_none() && !self.normalize;
+        Ok(Arc::new(Entrywise::new(if is_plain { 1 } else { len }, entry)))
+    }
+
+    /// The groups of real entries. The parts of a complex value always share one.
+    fn partition(&self, input: Side<'_>) -> Groups {
+        let labels: Vec<usize> = match &self.groups {
+            None => (0..input.len()).collect(),
+            Some(Grouping::Labels(labels)) => labels.iter().copied().collect(),
+            Some(Grouping::Axis(axis)) => {
+                let inner: usize = input.shape[axis + 1..].iter().product();
+                (0..input.len()).map(|i| i / (inner * input.shape[*axis]) * inner + i % inner).collect()
+            }
+        };
+        Groups::from_labels(
+            &labels.iter().flat_map(|&label| std::iter::repeat_n(label, input.parts)).collect::<Vec<_>>(),
+        )
+    }
+
+    fn group_weights(&self, input: Side<'_>, groups: &Groups) -> Result<Vec<f64>, Error> {
+        let Some(Values { flat: weights, shape }) = &self.weights else { return Ok(vec![1.0; groups.len()]) };
+        if weights.len() == groups.len() && groups.len() != input.len() {
+            return Ok(weights.to_vec());
+        }
+        input.check_shape("weights", shape)?;
+        let shared = |members: &[usize]| {
+            let weight = weights[members[0] / input.parts];
+            require!(
+                members.iter().all(|&i| weights[i / input.parts] == weight),
+                "weights differ within the group of entry {}; give one weight for each group",
+                members[0] / input.parts
+            );
+            Ok(weight)
+        };
+        groups.iter().map(shared).collect()
+    }
+}
+
+/// Entry `i` of an array that may be absent, or hold one value for all.
+fn value_at(values: &Option<Values>, i: usize, default: f64) -> f64 {
+    values.as_ref().map_or(default, |values| values.flat[i.min(values.flat.len() - 1)])
+}

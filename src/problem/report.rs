@@ -1,0 +1,60 @@
+//! Turns the solver's real vectors and counts back into a user's [`Solution`].
+
+use bytemuck::pod_collect_to_vec;
+use ndarray::ArrayD;
+use ssnal_operators::Scalar;
+
+use super::Problem;
+use super::check::Side;
+use crate::Solution;
+use crate::math::vector::update;
+use crate::solver::session::{Outcome, Session};
+
+/// The share of `‖x‖₁` that the entries counted in `nnz` hold.
+const COUNTED_MASS: f64 = 0.999;
+
+impl<X: Scalar, Y: Scalar> Problem<X, Y> {
+    /// The outcome of the session's last solve, with the session's counts.
+    pub(crate) fn report(&self, session: &Session, outcome: Outcome) -> Solution<X, Y> {
+        let Outcome { status, lambda, mut certified } = outcome;
+        if let Some(scales) = self.statement.row_scales() {
+            update(&mut certified.dual, [&scales], |y, [scale]| y * scale);
+        }
+        let counts = &session.operator.counts;
+        Solution {
+            x: shaped(self.input(), &certified.point.x),
+            dual: shaped(self.output(), &certified.dual),
+            status,
+            lambda,
+            objective: certified.gap.objective,
+            gap: certified.gap.relative,
+            eta: session.model.eta(&certified.point),
+            nnz: significant_entries(&certified.point.x, X::PARTS),
+            iterations: counts.iterations,
+            applications: counts.applications,
+            outer_steps: counts.outer_steps,
+            newton_steps: counts.newton_steps,
+            cg_steps: counts.cg_steps,
+            routes: counts.routes.clone(),
+        }
+    }
+}
+
+pub(crate) fn shaped<T: Scalar>(side: Side<'_>, values: &[f64]) -> ArrayD<T> {
+    ArrayD::from_shape_vec(side.shape, pod_collect_to_vec(values))
+        .expect("the solver keeps the operator's sizes")
+}
+
+/// The fewest entries that hold [`COUNTED_MASS`] of the l1 norm.
+fn significant_entries(x: &[f64], parts: usize) -> usize {
+    let magnitude =
+        |value: &[f64]| if let [re, im] = value { (re * re + im * im).sqrt() } else { value[0].abs() };
+    let mut magnitudes: Vec<f64> = x.chunks(parts).map(magnitude).filter(|&size| size > 0.0).collect();
+    magnitudes.sort_unstable_by_key(|size| size.to_bits());
+    let mut spare = (1.0 - COUNTED_MASS) * magnitudes.iter().sum::<f64>();
+    let dropped = magnitudes.iter().take_while(|&&size| {
+        spare -= size;
+        spare >= 0.0
+    });
+    magnitudes.len() - dropped.count()
+}

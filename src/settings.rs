@@ -1,0 +1,160 @@
+//! How a problem is solved: tolerance, method, limits and progress.
+
+use std::fmt;
+use std::ops::ControlFlow;
+use std::str::FromStr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::error::{Error, require};
+
+/// The algorithm. All of them end on the same certificate.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// Starts with first-order steps and moves to whichever Newton route pays.
+    #[default]
+    Auto,
+    /// The semismooth Newton augmented Lagrangian method of Li, Sun and Toh throughout.
+    Ssnal,
+    /// Accelerated proximal gradient with restarts and an adaptive step.
+    Fista,
+}
+
+impl FromStr for Method {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        match name {
+            "auto" => Ok(Self::Auto),
+            "ssnal" => Ok(Self::Ssnal),
+            "fista" => Ok(Self::Fista),
+            _ => Err(Error::Invalid(format!("unknown method {name:?}; use auto, ssnal or fista"))),
+        }
+    }
+}
+
+/// The state of a running solve, as its callback sees it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Iterates so far, of every route.
+    pub iterations: usize,
+    /// Calls of the operator so far.
+    pub applications: usize,
+    /// The latest iterate's objective; infinite before the first.
+    pub objective: f64,
+    /// The latest iterate's relative duality gap; infinite before the first.
+    pub gap: f64,
+    /// Time since the solve began.
+    pub elapsed: Duration,
+}
+
+type Callback = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
+
+/// Options of a solve. The defaults need no tuning.
+///
+/// ```
+/// let settings = ssnal::Settings::default().tol(1e-9).max_applications(10_000);
+/// ```
+#[derive(Clone)]
+#[must_use]
+pub struct Settings {
+    pub(crate) tol: f64,
+    pub(crate) eta_tol: Option<f64>,
+    pub(crate) method: Method,
+    pub(crate) max_iterations: usize,
+    pub(crate) max_applications: usize,
+    pub(crate) time_limit: Option<Duration>,
+    pub(crate) memory_budget: usize,
+    pub(crate) check_adjoint: bool,
+    pub(crate) callback: Option<Arc<Callback>>,
+}
+
+/// The adjoint test, the gradient at the start, and the certificate of what is returned.
+const FEWEST_APPLICATIONS: usize = 6;
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            tol: 1e-6,
+            eta_tol: None,
+            method: Method::Auto,
+            max_iterations: 1_000_000,
+            max_applications: usize::MAX,
+            time_limit: None,
+            memory_budget: 512 << 20,
+            check_adjoint: true,
+            callback: None,
+        }
+    }
+}
+
+impl Settings {
+    /// The relative duality gap to reach. Default `1e-6`.
+    pub fn tol(self, tol: f64) -> Self {
+        Self { tol, ..self }
+    }
+
+    /// Also requires the paper's residual [`eta`](crate::Solution::eta) to be this small.
+    pub fn eta_tol(self, eta_tol: f64) -> Self {
+        Self { eta_tol: Some(eta_tol), ..self }
+    }
+
+    /// The algorithm. Default [`Method::Auto`].
+    pub fn method(self, method: Method) -> Self {
+        Self { method, ..self }
+    }
+
+    /// Stops after this many iterates, of any route. Default one million.
+    pub fn max_iterations(self, max_iterations: usize) -> Self {
+        Self { max_iterations, ..self }
+    }
+
+    /// Calls the operator at most this often, probes and checks included. At least 6.
+    pub fn max_applications(self, max_applications: usize) -> Self {
+        Self { max_applications, ..self }
+    }
+
+    /// Stops at the first step after this much time.
+    pub fn time_limit(self, time_limit: Duration) -> Self {
+        Self { time_limit: Some(time_limit), ..self }
+    }
+
+    /// Bytes for cached columns, Gram matrices and factors, on top of about twenty vectors of the
+    /// problem's size. A route that would need more is not taken. Default 512 MiB.
+    pub fn memory_budget(self, memory_budget: usize) -> Self {
+        Self { memory_budget, ..self }
+    }
+
+    /// Whether to test the adjoint first, for two applications. Default true.
+    pub fn check_adjoint(self, check_adjoint: bool) -> Self {
+        Self { check_adjoint, ..self }
+    }
+
+    /// Called after each iterate, and about twenty times a second within long steps.
+    /// `ControlFlow::Break` ends the solve with the best `x` so far.
+    pub fn callback(self, callback: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
+        Self { callback: Some(Arc::new(callback)), ..self }
+    }
+
+    pub(crate) fn validate(&self) -> Result<(), Error> {
+        require!(self.tol > 0.0 && self.tol < 1.0, "tol is {}; give a value between 0 and 1", self.tol);
+        require!(self.eta_tol.is_none_or(|eta| eta > 0.0), "eta_tol must be positive");
+        require!(
+            self.max_applications >= FEWEST_APPLICATIONS,
+            "max_applications is {}; the checks and the certificate alone need {FEWEST_APPLICATIONS}",
+            self.max_applications
+        );
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Settings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Settings")
+            .field("tol", &self.tol)
+            .field("method", &self.method)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,92 @@
+//! The certificate of a point, from the true operator.
+
+use crate::Error;
+use crate::math::vector::{add_scaled, gather, norm_squared, update};
+use crate::model::certificate::Gap;
+use crate::model::face::Face;
+use crate::model::metered::{Metered, Step};
+use crate::model::{Model, Point};
+use crate::probe::sample::ROUNDING_MISMATCH;
+use crate::system::System;
+use crate::system::cg::{ConjugateGradient, Preconditioner};
+
+/// An unpenalised entry's gradient counts as zero below this share of `‖A‖ ‖y‖`.
+const BALANCED: f64 = 1e-14;
+/// CG steps allowed for each unbalanced entry. In exact arithmetic one is enough.
+const STEPS_PER_ENTRY: usize = 20;
+/// Balancing one set of one-sided entries can tip others, which then join it.
+const BALANCING_ROUNDS: usize = 4;
+
+/// A fresh point with a feasible dual point and their gap.
+pub(crate) struct Certified {
+    pub point: Point,
+    pub dual: Vec<f64>,
+    pub gap: Gap,
+}
+
+/// Recomputes `point` if it is not fresh, and proves its gap. Unpenalised entries need further
+/// applications for that; without `may_balance` their gap is infinite.
+pub(crate) fn certify(
+    operator: &mut Metered,
+    model: &Model,
+    point: &mut Point,
+    may_balance: bool,
+) -> Step<Certified> {
+    if !point.fresh {
+        model.update(operator, point)?;
+    }
+    let asymmetry = model.asymmetry(point);
+    let length = |v: &[f64]| norm_squared(v).sqrt();
+    let products =
+        length(&point.residual) * length(&point.image) + length(&point.gradient) * length(&point.x);
+    if operator.settings.check_adjoint && model.linear.is_none() && asymmetry > ROUNDING_MISMATCH * products {
+        return Err(Error::WrongAdjoint { mismatch: asymmetry / products }.into());
+    }
+    let mut dual = point.clone();
+    let feasible = balance(operator, model, &mut dual, may_balance)? && model.fit.admits(&point.image);
+    let mut gap = model.gap(&dual);
+    // Weak duality takes ⟨y, A x⟩ = ⟨Aᵀy, x⟩, so whatever an inexact operator misses it by is not proven.
+    gap.relative =
+        if feasible { gap.relative + asymmetry / gap.size.max(f64::MIN_POSITIVE) } else { f64::INFINITY };
+    update(&mut dual.residual, [], move |y, []| gap.scale * y);
+    Ok(Certified { point: point.clone(), dual: dual.residual, gap })
+}
+
+/// Moves `dual.residual` so that `dual.gradient` vanishes on the unpenalised entries `U`, which no
+/// scaling can achieve: `y ← y − W A_U w` with `A_Uᵀ W A_U w = gradient_U`. Returns whether it did.
+fn balance(operator: &mut Metered, model: &Model, dual: &mut Point, may_apply: bool) -> Step<bool> {
+    if model.regularizer.strength.l2 > 0.0 {
+        return Ok(true);
+    }
+    let structure = &model.regularizer.structure;
+    let mut face = Face::default();
+    for _ in 0..BALANCING_ROUNDS {
+        let known = face.len();
+        face.indices.extend(structure.unbalanced(&dual.x, &dual.gradient));
+        face.indices.sort_unstable();
+        face.indices.dedup();
+        let rhs = gather(&dual.gradient, &face.indices);
+        if face.len() == known || rhs.iter().all(|&gradient| gradient == 0.0) {
+            return Ok(true);
+        }
+        if !may_apply {
+            return Ok(false);
+        }
+        face.diagonal = vec![0.0; face.len()];
+        let weights = model.fit.curvature(&dual.image);
+        let system = System { face: &face, shift: 0.0, weights: weights.as_deref() };
+        let mut cg = ConjugateGradient::new(operator, system, &Preconditioner::Uniform(1.0), rhs);
+        let negligible = BALANCED.powi(2) * norm_squared(&dual.residual);
+        let mut steps = 0;
+        while norm_squared(&cg.residual) > negligible * cg.curvature {
+            steps += 1;
+            if steps > STEPS_PER_ENTRY * face.len() || !cg.step(operator)? {
+                return Ok(false);
+            }
+        }
+        system.weigh(&mut cg.image);
+        add_scaled(&mut dual.residual, -1.0, &cg.image);
+        model.update_gradient(operator, dual)?;
+    }
+    Ok(false)
+}

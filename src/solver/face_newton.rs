@@ -1,0 +1,110 @@
+//! A Newton step on the face: conjugate gradients on the entries that are off their kinks, with the rest
+//! held. It is the restricted Newton system at `σ = ∞`.
+
+use super::run::Run;
+use crate::Route;
+use crate::math::vector::{add_scaled, distance_squared, gather, norm_squared, scatter, update};
+use crate::model::Point;
+use crate::model::face::Face;
+use crate::model::metered::Step;
+use crate::system::System;
+use crate::system::cg::{ConjugateGradient, Preconditioner};
+
+/// CG leaves once the face's own error, squared, is this multiple of its squared residual.
+const LEAVE: f64 = 1.0;
+/// CG steps between looks at the entries off the face, which take passes over all of them.
+const STEPS_PER_LOOK: usize = 2;
+/// Under a curved loss or penalty, the share of the residual below which the quadratic model is not trusted.
+const FORCING: f64 = 0.03;
+/// Halvings of a step that does not lower the objective, before it is given up.
+const HALVINGS: usize = 3;
+
+/// Tries one step of at most `most_steps` CG steps. Returns whether it moved the point.
+pub(super) fn step(run: &mut Run<'_>, point: &mut Point, most_steps: usize) -> Step<bool> {
+    run.operator.counts.note(Route::Face);
+    run.operator.counts.newton_steps += 1;
+    let face = run.model.regularizer.face(&point.x);
+    let weights = run.model.fit.curvature(&point.image);
+    let system = System { face: &face, shift: 0.0, weights: weights.as_deref() };
+    let preconditioner = Preconditioner::best_known(run.operator, run.probes, &system)?;
+    let mut rhs = gather(&point.gradient, &face.indices);
+    update(&mut rhs, [&face.slope], |gradient, [slope]| -gradient - slope);
+    let least_residual =
+        if run.model.is_piecewise_quadratic() { 0.0 } else { FORCING.powi(2) * norm_squared(&rhs) };
+    let mut cg = ConjugateGradient::new(run.operator, system, &preconditioner, rhs);
+
+    let mut trial = Trial { start: gather(&point.x, &face.indices), point: point.clone(), face: &face };
+    let mean_norm = run.probes.sample(run.operator)?.mean_norm;
+    let mut scratch = vec![0.0; point.x.len()];
+    let mut taken = 0;
+    while taken < most_steps && cg.step(run.operator)? {
+        taken += 1;
+        let residual = norm_squared(&cg.residual);
+        if residual <= least_residual {
+            break;
+        }
+        if taken % STEPS_PER_LOOK == 0 {
+            let overshoot = trial.place(run, &cg.w, 1.0);
+            trial.follow(run, point, &cg);
+            let wrong =
+                trial.violation(run, &mut scratch, mean_norm) + 1.0 * overshoot * mean_norm * mean_norm;
+            if wrong > LEAVE * residual || run.model.gap(&trial.point).estimate <= run.tol {
+                break;
+            }
+        }
+    }
+
+    let mut length = 1.0;
+    for _ in 0..if taken > 0 { 1 + HALVINGS } else { 0 } {
+        let exact = trial.place(run, &cg.w, length) == 0.0 && length == 1.0 && weights.is_none();
+        if exact {
+            trial.follow(run, point, &cg);
+        } else {
+            run.model.update_image(run.operator, &mut trial.point)?;
+        }
+        if run.model.objective(&trial.point) <= run.model.objective(point) + run.resolution() {
+            if !exact {
+                run.model.update_gradient(run.operator, &mut trial.point)?;
+            }
+            *point = trial.point;
+            return run.observe(point).map(|()| true);
+        }
+        length *= 0.5;
+    }
+    Ok(false)
+}
+
+/// A point along the Newton step.
+struct Trial<'a> {
+    face: &'a Face,
+    /// The face's entries before the step.
+    start: Vec<f64>,
+    point: Point,
+}
+
+impl Trial<'_> {
+    /// Sets `x` to `start + length · w`, clipped to the face. Returns the squared length clipped off.
+    fn place(&mut self, run: &Run<'_>, w: &[f64], length: f64) -> f64 {
+        let mut moved = self.start.clone();
+        add_scaled(&mut moved, length, w);
+        let mut clipped = moved.clone();
+        run.model.regularizer.structure.clip(self.face, &self.start, &mut clipped);
+        scatter(&mut self.point.x, &self.face.indices, &clipped);
+        distance_squared(&moved, &clipped)
+    }
+
+    /// Sets the other fields as the quadratic model predicts them for the whole, unclipped step.
+    fn follow(&mut self, run: &Run<'_>, from: &Point, cg: &ConjugateGradient<'_>) {
+        update(&mut self.point.image, [&from.image, &cg.image], |_, [old, change]| old + change);
+        update(&mut self.point.gradient, [&from.gradient, &cg.gram_product], |_, [old, change]| old + change);
+        run.model.update_loss(&mut self.point);
+        self.point.fresh = false;
+    }
+
+    /// The squared norm of the steepest descent direction off the face.
+    fn violation(&self, run: &Run<'_>, scratch: &mut [f64], curvature: f64) -> f64 {
+        run.model.regularizer.descend(scratch, &self.point.x, &self.point.gradient, curvature.recip());
+        self.face.indices.iter().for_each(|&i| scratch[i] = self.point.x[i]);
+        curvature * curvature * distance_squared(scratch, &self.point.x)
+    }
+}

@@ -1,0 +1,198 @@
+//! Accelerated proximal gradient with gradient restarts and a step that grows and backtracks.
+//!
+//! `A x` is extrapolated along with `x`, and for the squared loss so is the gradient. A step then takes
+//! one `apply` and one `apply_adjoint`, its gap included.
+
+use std::mem::swap;
+
+use super::run::Run;
+use crate::math::vector::{norm_squared, sums, update};
+use crate::model::Point;
+use crate::model::metered::{Halt, Step};
+use crate::model::penalties::Strength;
+use crate::{Route, Status};
+
+/// The curvature estimate is lowered by this factor before each step, so that the step can grow.
+const RELAX: f64 = 0.9;
+/// It is raised by at least this factor when a step proves too long,
+const BACKTRACK: f64 = 2.0;
+/// and by at most this one, since a loss like `exp` makes the measured curvature meaningless.
+const MOST_BACKTRACK: f64 = 100.0;
+/// Under another loss the gap takes an application of its own, so it is taken once in this many steps.
+const STEPS_PER_GAP: usize = 10;
+/// Units of the operator's rounding error in an extrapolated difference.
+const DIFFERENCE_NOISE: f64 = 4.0;
+
+pub(super) struct Fista {
+    previous: Point,
+    next: Point,
+    /// The extrapolated point, where the loss is not squared.
+    lead: Option<Point>,
+    momentum: f64,
+    /// The inverse step length.
+    pub curvature: f64,
+    /// Each entry's step as a multiple of the common one.
+    scales: Option<Vec<f64>>,
+    /// The steps take `λ` for at least this. It is 0 unless `λ` is being lowered in stages.
+    pub least_lambda: f64,
+}
+
+/// The curvature of `h(A x)` along the gradient: one application.
+pub(super) fn curvature_along_gradient(run: &mut Run<'_>, point: &Point) -> Step<f64> {
+    let mut image = vec![0.0; point.image.len()];
+    run.operator.apply(&point.gradient, &mut image)?;
+    let plain = norm_squared(&image);
+    let weighted = run.model.fit.curvature(&point.image).map(|w| sums([&w, &image], |[w, z]| [w * z * z])[0]);
+    let length = norm_squared(&point.gradient);
+    let candidates =
+        [weighted.unwrap_or(plain) / length, plain / length, run.probes.sample(run.operator)?.mean_norm];
+    Ok(candidates.into_iter().find(|curvature| curvature.is_normal()).unwrap_or(1.0))
+}
+
+/// `now + weight · (now − old)`.
+#[inline(always)]
+fn ahead(now: f64, old: f64, weight: f64) -> f64 {
+    now + weight * (now - old)
+}
+
+impl Fista {
+    pub fn new(run: &mut Run<'_>, point: &Point) -> Step<Self> {
+        Ok(Self {
+            curvature: curvature_along_gradient(run, point)?,
+            previous: Point::zeros(run.operator),
+            next: Point::zeros(run.operator),
+            lead: (!run.model.fit.is_squared()).then(|| Point::zeros(run.operator)),
+            momentum: 1.0,
+            scales: None,
+            least_lambda: 0.0,
+        })
+    }
+
+    /// Forgets the momentum, as is needed when another route has moved the point.
+    pub fn restart(&mut self) {
+        self.momentum = 1.0;
+    }
+
+    /// Gives each entry a step inversely proportional to its squared column norm.
+    pub fn scale_by(&mut self, norms: &[f64]) {
+        let largest = norms.iter().copied().fold(0.0, f64::max);
+        self.scales = Some(norms.iter().map(|norm| largest / norm).collect());
+        self.restart();
+    }
+
+    /// Steps to the next observed iterate.
+    pub fn advance(&mut self, run: &mut Run<'_>, point: &mut Point) -> Step {
+        run.operator.counts.note(Route::FirstOrder);
+        for taken in 0..if self.lead.is_some() { STEPS_PER_GAP } else { 1 } {
+            self.step(run, point, taken == 0)?;
+        }
+        run.model.update_gradient(run.operator, point)?;
+        run.observe(point)
+    }
+
+    /// One step. It leaves the new point without its gradient.
+    fn step(&mut self, run: &mut Run<'_>, point: &mut Point, has_gradient: bool) -> Step {
+        let grown = |momentum: f64| 0.5 + (0.25 + momentum * momentum).sqrt();
+        let mut weight = (self.momentum - 1.0) / grown(self.momentum);
+        if let Some(lead) = &mut self.lead {
+            update(&mut lead.image, [&point.image, &self.previous.image], move |_, [now, old]| {
+                ahead(now, old, weight)
+            });
+            run.model.update_loss(lead);
+            if !lead.loss.is_finite() {
+                (self.momentum, weight) = (1.0, 0.0);
+                lead.image.copy_from_slice(&point.image);
+                run.model.update_loss(lead);
+            }
+            if weight == 0.0 && has_gradient {
+                lead.gradient.copy_from_slice(&point.gradient);
+            } else {
+                run.model.update_gradient(run.operator, lead)?;
+            }
+        }
+        let last_curvature = self.curvature;
+        self.curvature *= RELAX;
+        let uphill = loop {
+            self.propose(run, point, weight);
+            run.model.update_image(run.operator, &mut self.next)?;
+            let [length, uphill] = self.measure_step(point, weight);
+            let (bend, noise) = self.measure_bend(run, point, weight);
+            if self.next.loss.is_finite() && (bend <= self.curvature * length + noise || length == 0.0) {
+                if length == 0.0 {
+                    // No step is no evidence that a longer one would do.
+                    self.curvature = last_curvature;
+                }
+                break uphill > 0.0;
+            }
+            self.curvature =
+                (bend / length).max(BACKTRACK * self.curvature).min(MOST_BACKTRACK * self.curvature);
+            if !self.next.loss.is_finite() && weight > 0.0 {
+                // However short the step, it starts from the extrapolated point, which may be infeasible.
+                self.restart();
+                return self.step(run, point, false);
+            }
+            if !self.curvature.is_finite() {
+                return Err(Halt::Finished(Status::Stalled));
+            }
+        };
+        self.momentum = if uphill { 1.0 } else { grown(self.momentum) };
+        swap(&mut self.previous, point);
+        swap(point, &mut self.next);
+        Ok(())
+    }
+
+    /// Sets `next.x` to the proximal gradient step from the extrapolated point.
+    fn propose(&mut self, run: &Run<'_>, point: &Point, weight: f64) {
+        let step = self.curvature.recip();
+        let (gradient, old_gradient) = match &self.lead {
+            Some(lead) => (&lead.gradient, &lead.gradient),
+            None => (&point.gradient, &self.previous.gradient),
+        };
+        let (x, old_x, out) = (&point.x, &self.previous.x, &mut self.next.x);
+        match &self.scales {
+            None => update(out, [x, old_x, gradient, old_gradient], move |_, [x, old_x, g, old_g]| {
+                ahead(x, old_x, weight) - step * ahead(g, old_g, weight)
+            }),
+            Some(scales) => {
+                update(out, [x, old_x, gradient, old_gradient, scales], move |_, [x, old_x, g, old_g, s]| {
+                    ahead(x, old_x, weight) - step * s * ahead(g, old_g, weight)
+                })
+            }
+        }
+        let regularizer = &run.model.regularizer;
+        let strength =
+            Strength { lambda: regularizer.strength.lambda.max(self.least_lambda), ..regularizer.strength };
+        regularizer.structure.prox(strength, out, step, self.scales.as_deref());
+    }
+
+    /// The proposed step's squared length, and how much the momentum opposes it.
+    fn measure_step(&self, point: &Point, weight: f64) -> [f64; 2] {
+        let terms = move |next: f64, now: f64, old: f64, metric: f64| {
+            let step = next - ahead(now, old, weight);
+            [metric * step * step, metric * step * (now - next)]
+        };
+        let (next, now, old) = (&self.next.x, &point.x, &self.previous.x);
+        match &self.scales {
+            None => sums([next, now, old], move |[next, now, old]| terms(next, now, old, 1.0)),
+            Some(scales) => {
+                sums([next, now, old, scales], move |[next, now, old, s]| terms(next, now, old, s.recip()))
+            }
+        }
+    }
+
+    /// `⟨Δ∇h, ΔA x⟩` over the proposed step, and how much of that can be rounding.
+    fn measure_bend(&self, run: &Run<'_>, point: &Point, weight: f64) -> (f64, f64) {
+        let (noise, next) = (DIFFERENCE_NOISE * run.probes.noise(), &self.next);
+        let [bend, size] = match &self.lead {
+            None => sums([&next.image, &point.image, &self.previous.image], move |[next, now, old]| {
+                [(next - ahead(now, old, weight)).powi(2), noise * next * next]
+            }),
+            Some(lead) => {
+                sums([&next.image, &lead.image, &next.residual, &lead.residual], move |[z, z0, y, y0]| {
+                    [(z - z0) * (y - y0), ((y - y0) * z).abs()]
+                })
+            }
+        };
+        (bend, noise * size)
+    }
+}

@@ -1,0 +1,98 @@
+//! The outer loop of SSNAL: an inexact augmented Lagrangian method on the dual.
+//!
+//! A step minimises the dual function `ψ(y)` by [`Subproblem`], then sets `x ← prox_σp(x − σ (Aᵀy − c))`.
+//! A loss that is not squared is replaced by its quadratic model at each `x`, and the step is then
+//! searched along.
+
+use super::fista::curvature_along_gradient;
+use super::newton::Subproblem;
+use super::run::Run;
+use crate::Route;
+use crate::math::vector::{count_nonzero, norm_squared, update};
+use crate::model::Point;
+use crate::model::metered::Step;
+
+/// `σ · L` at the first step from zero, with `L` the curvature along the gradient. A larger one leaves
+/// the first subproblems too far from quadratic.
+const COLD_SIGMA: f64 = 10.0;
+/// `σ · L` at the first step from any other point.
+const WARM_SIGMA: f64 = 1e3;
+/// The largest `σ · L`. Beyond it, rounding in `x − σ Aᵀy` is as large as `x`.
+const LARGEST_SIGMA: f64 = 1e13;
+/// The factor on `σ` after a subproblem of at most so many Newton steps. After a longer one it stays.
+const GROWTH: [(usize, f64); 3] = [(6, 5.0), (12, 2.5), (24, 1.5)];
+/// The factor on `σ` after a subproblem that was not solved.
+const RETREAT: f64 = 0.2;
+/// The tolerances `δ_k` and `ε_k` are constant for this many steps, then summable.
+const LENIENT_STEPS: f64 = 30.0;
+/// Steps without progress after which the method has stalled.
+const PATIENCE: usize = 10;
+/// Under another loss, the least curvature of a measurement as a share of the typical one: at first, and ever.
+const DAMPING: (f64, f64) = (1e-2, 1e-8);
+/// The factors on that share after a whole step and after a shortened one.
+const DAMPING_CHANGE: (f64, f64) = (0.3, 10.0);
+/// Halvings of a step under such a loss, before it is given up.
+const HALVINGS: usize = 30;
+
+/// Runs the method from `point`, which it keeps up to date. It returns if it stalls, or after the step
+/// that takes the total work past `most_work`.
+pub(super) fn solve(run: &mut Run<'_>, point: &mut Point, most_work: f64) -> Step {
+    run.operator.counts.note(Route::Ssnal);
+    let curvature = curvature_along_gradient(run, point)?;
+    let first_sigma = if count_nonzero(&point.x) == 0 { COLD_SIGMA } else { WARM_SIGMA };
+    let mut subproblem = Subproblem::new(point, first_sigma / curvature);
+    let (mut damping, mut idle) = (DAMPING.0, 0);
+    for step in 1.. {
+        if let Some(weights) = damped_curvature(run, point, damping) {
+            subproblem.linearize(point, weights);
+        }
+        let leniency = (LENIENT_STEPS / f64::from(step)).powi(2).min(1.0);
+        let (mut next, newton_steps) = subproblem.solve(run, point, leniency)?;
+        run.operator.counts.outer_steps += 1;
+        let length = if run.model.fit.is_squared() { 1.0 } else { search(run, point, &mut next) };
+        damping =
+            (damping * if length == 1.0 { DAMPING_CHANGE.0 } else { DAMPING_CHANGE.1 }).clamp(DAMPING.1, 1.0);
+        let growth = match newton_steps {
+            Some(_) if length < 1.0 => 1.0,
+            Some(taken) => GROWTH.iter().find(|&&(most, _)| taken <= most).map_or(1.0, |&(_, factor)| factor),
+            None => RETREAT,
+        };
+        subproblem.sigma = (growth * subproblem.sigma).min(LARGEST_SIGMA / curvature);
+        idle += 1;
+        if length > 0.0 && (newton_steps.is_some() || run.model.objective(&next) < run.model.objective(point))
+        {
+            run.model.update_gradient(run.operator, &mut next)?;
+            *point = next;
+            run.observe(point)?;
+            idle = if run.idle() == 0 { 0 } else { idle };
+        }
+        if idle == PATIENCE || run.work() > most_work {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// `∇²h`, kept away from zero so that its model has a smooth conjugate.
+fn damped_curvature(run: &Run<'_>, point: &Point, damping: f64) -> Option<Vec<f64>> {
+    let mut weights = run.model.fit.curvature(&point.image)?;
+    let mean = weights.iter().sum::<f64>() / weights.len() as f64;
+    // The curvature of the parabola with this slope and height, which is positive even where `mean` is not.
+    let secant = 0.5 * norm_squared(&point.residual) / (point.loss - run.model.fit.least);
+    let least = damping * [secant, mean].into_iter().find(|&c| c > 0.0 && c.is_finite()).unwrap_or(1.0);
+    update(&mut weights, [], move |weight, []| weight.max(least));
+    Some(weights)
+}
+
+/// Moves `next` back towards `point` until the objective does not rise. Returns the share of the step kept.
+fn search(run: &Run<'_>, point: &Point, next: &mut Point) -> f64 {
+    let (most, mut length) = (run.model.objective(point) + run.resolution(), 1.0);
+    for _ in 0..HALVINGS {
+        if run.model.objective(next) <= most {
+            return length;
+        }
+        length *= 0.5;
+        run.model.shorten(point, next, 0.5);
+    }
+    0.0
+}

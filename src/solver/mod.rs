@@ -1,0 +1,14 @@
+//! The routes to a certified optimum, and the one place that chooses between them (`auto`).
+
+mod auto;
+pub(crate) mod certify;
+mod face_newton;
+mod fista;
+mod lagrangian;
+mod line_search;
+mod newton;
+mod run;
+pub(crate) mod session;
+mod window;
+mod windows;
+mod working_set;

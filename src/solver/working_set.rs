@@ -1,0 +1,200 @@
+//! Few active columns: solve on a probed set of them, look for violators with one adjoint, and repeat.
+
+use std::mem::take;
+
+use ndarray::{ArrayView2, ShapeBuilder};
+use ssnal_operators::matrix;
+
+use super::lagrangian;
+use super::run::Run;
+use crate::math::dense::{BLOCKED_COST, STREAMED_COST, times};
+use crate::math::vector::{gather, scatter, update};
+use crate::model::metered::{Halt, Step};
+use crate::model::penalties::Regularizer;
+use crate::model::{Model, Point};
+use crate::probe::Probes;
+use crate::probe::columns::Columns;
+use crate::system::pivoting::Pivoting;
+use crate::{Route, Status};
+
+/// The fewest columns that a round adds.
+const LEAST_BATCH: f64 = 3.0;
+/// Where columns are dear a round adds this share of the support, so that the rounds are few.
+const BATCH_SHARE: f64 = 0.25;
+/// Where they are cheap it adds at most this many, and this many more for each in the support.
+const MOST_BATCH: (usize, usize) = (64, 2);
+/// A violator next to a stronger one in memory is ranked at this share of its score.
+const SHOULDER_RANK: f64 = 0.3;
+/// Violators looked through for each one added.
+const POOL: usize = 16;
+/// Scores that agree to this share belong to equal columns.
+const EQUAL_SCORES: f64 = 1e-10;
+/// A restricted problem is solved to this share of the tolerance,
+const INNER_TOLERANCE: f64 = 0.1;
+/// or of the current gap where SSNAL solves it,
+const INNER_PROGRESS: f64 = 0.03;
+/// which takes about this many Newton steps.
+const NESTED_STEPS: f64 = 20.0;
+/// Steps of pivoting between checks of the time limit and the callback.
+const STEPS_PER_POLL: usize = 64;
+/// Pivoting gives up after this many steps for each column, which only rounding can cause.
+const MOST_STEPS_PER_COLUMN: usize = 30;
+/// Entries of a warm start that are less independent than this start at rest.
+const INDEPENDENCE: f64 = 1e-11;
+
+/// The cost of a round that ends with `size` columns after probing `added`; infinite if they do not fit in memory.
+pub(super) fn round_cost(run: &Run<'_>, size: usize, added: usize) -> f64 {
+    if !Columns::fit(run.operator, size, true) {
+        return f64::INFINITY;
+    }
+    let (rows, size, added) = (run.operator.rows() as f64, size as f64, added as f64);
+    let solving = if run.model.is_piecewise_quadratic() {
+        STREAMED_COST * size * size * (added + size / 6.0)
+    } else {
+        let system = if run.model.fit.is_squared() { size / 6.0 } else { rows };
+        NESTED_STEPS * size * (BLOCKED_COST * size * system + 4.0 * STREAMED_COST * rows)
+    };
+    run.operator.cost.application + added * (run.operator.cost.column + BLOCKED_COST * rows * size) + solving
+}
+
+/// How many violators to add: as many as cost about one application, within limits.
+pub(super) fn batch(run: &Run<'_>, support: usize) -> usize {
+    let (cost, size) = (run.operator.cost, support as f64);
+    let each = cost.column + (BLOCKED_COST * run.operator.rows() as f64 + STREAMED_COST * size) * size;
+    let affordable = (1.0 * cost.application / each) as usize;
+    let least = LEAST_BATCH + BATCH_SHARE * size;
+    affordable.min(MOST_BATCH.0 + MOST_BATCH.1 * support).max(least as usize)
+}
+
+/// One round. Returns false if it made no progress or its columns do not fit in memory.
+pub(super) fn round(run: &mut Run<'_>, point: &mut Point) -> Step<bool> {
+    let before = run.model.gap(point);
+    let support: Vec<usize> = (0..point.x.len()).filter(|&i| point.x[i] != 0.0).collect();
+    let mut wanted = violators(run, point, batch(run, support.len()))?;
+    wanted.extend(support);
+    let wanted = run.model.regularizer.structure.close(wanted);
+    if !Columns::fit(run.operator, wanted.len(), true) {
+        return Ok(false);
+    }
+    run.operator.counts.note(Route::WorkingSet);
+    run.operator.counts.outer_steps += 1;
+    evict(run, point, &wanted);
+    let wanted = run.model.regularizer.structure.close([&wanted, run.probes.columns.indices()].concat());
+    run.probes.columns.fetch(run.operator, &wanted)?;
+
+    let indices = run.probes.columns.indices().to_vec();
+    let x = match run.model.is_piecewise_quadratic() {
+        _ if indices.is_empty() => return Ok(false),
+        true => pivot(run, point, &indices)?,
+        false => solve_nested(run, point, &indices, before.estimate)?,
+    };
+    let mut next = point.clone();
+    scatter(&mut next.x, &indices, &x);
+    next.image = times(run.probes.columns.matrix(next.image.len()), &x);
+    next.fresh = false;
+    run.model.update_loss(&mut next);
+    if run.model.objective(&next) > before.objective + run.resolution() || next.loss.is_nan() {
+        return Ok(false);
+    }
+    run.model.update_gradient(run.operator, &mut next)?;
+    *point = next;
+    run.observe(point)?;
+    Ok(run.latest.objective < before.objective - run.resolution() || run.idle() == 0)
+}
+
+/// Up to `count` entries that are not cached and that a proximal step would move off zero.
+///
+/// Neighbours in memory are often nearly the same column, and equal scores mark equal columns. One of a
+/// kind does most of the good, so peaks go first and repeats last.
+fn violators(run: &mut Run<'_>, point: &Point, count: usize) -> Step<Vec<usize>> {
+    let step = run.probes.sample(run.operator)?.mean_norm.max(f64::MIN_POSITIVE).recip();
+    let mut scores = vec![0.0; point.x.len()];
+    run.model.regularizer.descend(&mut scores, &point.x, &point.gradient, step);
+    update(&mut scores, [&point.x], |moved, [x]| if x == 0.0 { moved.abs() } else { 0.0 });
+    run.probes.columns.indices().iter().for_each(|&i| scores[i] = 0.0);
+
+    let at = |i: usize| scores.get(i).copied().unwrap_or(0.0);
+    let shoulder = SHOULDER_RANK;
+    let rank = |i: usize| {
+        if scores[i] > at(i.wrapping_sub(1)) && scores[i] >= at(i + 1) {
+            scores[i]
+        } else {
+            shoulder * scores[i]
+        }
+    };
+    let mut ranked: Vec<(f64, usize)> =
+        (0..scores.len()).filter(|&i| scores[i] > 0.0).map(|i| (rank(i), i)).collect();
+    let by_rank = |a: &(f64, usize), b: &(f64, usize)| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1));
+    if ranked.len() > POOL * count {
+        ranked.select_nth_unstable_by(POOL * count, by_rank);
+        ranked.truncate(POOL * count);
+    }
+    ranked.sort_unstable_by(by_rank);
+    let repeats = |k: usize| k > 0 && ranked[k - 1].0 - ranked[k].0 <= EQUAL_SCORES * ranked[k].0;
+    let (first, repeated): (Vec<usize>, Vec<usize>) = (0..ranked.len()).partition(|&k| !repeats(k));
+    Ok(first.into_iter().chain(repeated).take(count).map(|k| ranked[k].1).collect())
+}
+
+/// Forgets the idle columns with the weakest gradients, once they slow a round by more than probing
+/// them again would cost.
+fn evict(run: &mut Run<'_>, point: &Point, wanted: &[usize]) {
+    let columns = &mut run.probes.columns;
+    let mut idle: Vec<usize> =
+        columns.indices().iter().copied().filter(|i| wanted.binary_search(i).is_err()).collect();
+    let upkeep = BLOCKED_COST * (run.operator.rows() * wanted.len()) as f64;
+    let mut room = (1.0 * wanted.len() as f64 * (run.operator.cost.column / upkeep).max(1.0)) as usize;
+    while room > 0 && !Columns::fit(run.operator, wanted.len() + room.min(idle.len()), true) {
+        room /= 2;
+    }
+    if idle.len() > room {
+        idle.sort_by(|&a, &b| point.gradient[b].abs().total_cmp(&point.gradient[a].abs()));
+        idle.truncate(room);
+        idle.extend(wanted);
+        columns.keep_only(run.operator, &idle);
+    }
+}
+
+fn pivot(run: &mut Run<'_>, point: &Point, indices: &[usize]) -> Step<Vec<f64>> {
+    let Regularizer { strength, structure } = &run.model.regularizer;
+    let penalty = structure.entrywise().expect("pivoting is chosen for entrywise penalties");
+    let entries: Vec<_> = indices.iter().map(|&i| penalty.entry(i)).collect();
+    let start = (gather(&point.x, indices), gather(&point.gradient, indices));
+    let gram = run.probes.columns.gram(run.operator)?;
+    let mut pivoting = Pivoting::new(gram, &entries, *strength, start, INDEPENDENCE);
+    loop {
+        let solved = pivoting.advance(INNER_TOLERANCE * run.tol * strength.lambda, STEPS_PER_POLL);
+        run.operator.spend(take(&mut pivoting.work))?;
+        if solved || pivoting.steps > MOST_STEPS_PER_COLUMN * indices.len() {
+            run.operator.counts.newton_steps += pivoting.steps;
+            return Ok(pivoting.x);
+        }
+    }
+}
+
+/// The restricted problem by SSNAL, as a small dense problem of its own.
+fn solve_nested(run: &mut Run<'_>, point: &Point, indices: &[usize], gap: f64) -> Step<Vec<f64>> {
+    let (rows, structure) = (run.operator.rows(), run.model.regularizer.structure.restrict(indices));
+    let values = ArrayView2::from_shape((rows, indices.len()).f(), run.probes.columns.values(rows));
+    let mut operator = run.operator.nested(matrix(values.expect("the cache holds whole columns"))?);
+    operator.settings.tol = (INNER_PROGRESS * gap).max(INNER_TOLERANCE * run.tol);
+    let model = Model {
+        fit: run.model.fit.clone(),
+        regularizer: Regularizer { structure, strength: run.model.regularizer.strength },
+        linear: run.model.linear.as_ref().map(|linear| gather(linear, indices).into()),
+    };
+    let start = Point {
+        x: gather(&point.x, indices),
+        gradient: gather(&point.gradient, indices),
+        fresh: false,
+        ..point.clone()
+    };
+    let mut probes = Probes::without_stencil();
+    let inner = Run::new(&mut operator, &mut probes, &model, &start);
+    let (status, certified) =
+        inner.drive(start, |inner, point| lagrangian::solve(inner, point, f64::INFINITY))?;
+    run.operator.counts.absorb_steps(&operator.counts);
+    match status {
+        Status::TimeLimit | Status::Interrupted => Err(Halt::Finished(status)),
+        _ => Ok(certified.point.x),
+    }
+}
