@@ -1,0 +1,1 @@
+"""The benchmark of ssnal. Start it with `benches/run`."""
