@@ -4,6 +4,7 @@ pub(crate) mod limits;
 pub(crate) mod parallel;
 pub(crate) mod scratch;
 pub(crate) mod shape;
+pub(crate) mod shuffle;
 pub(crate) mod simd;
 pub(crate) mod sparse;
 pub(crate) mod timing;

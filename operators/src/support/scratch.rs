@@ -9,7 +9,9 @@ use bytemuck::Pod;
 use crate::error::{Result, require};
 
 /// Bytes of a cache line, and of the widest vector.
-pub(crate) const CACHE_LINE: usize = 64;
+const CACHE_LINE: usize = 64;
+/// Values in the widest vector.
+pub(crate) const WIDEST: usize = CACHE_LINE / size_of::<f64>();
 
 /// Spare vectors. The lock is held only to take or return one, so calls may overlap and nest.
 #[derive(Default)]
@@ -44,11 +46,11 @@ impl Scratch {
     pub(crate) fn take<T: Pod>(&self, len: usize) -> Result<Buffer<'_, T>> {
         let mut loan = self.0.lend();
         let words = (len * size_of::<T>()).div_ceil(size_of::<f64>());
-        let padded = words + CACHE_LINE / size_of::<f64>();
+        let padded = words + WIDEST;
         if loan.vector.len() < padded {
             loan.vector = filled(padded, 0.0)?;
         }
-        let start = loan.vector.as_ptr().addr().wrapping_neg() % CACHE_LINE / size_of::<f64>();
+        let start = first_aligned(&loan.vector);
         Ok(Buffer { loan, words: start..start + words, values: PhantomData })
     }
 }
@@ -72,6 +74,36 @@ impl<T: Pod> DerefMut for Buffer<'_, T> {
     fn deref_mut(&mut self) -> &mut [T] {
         bytemuck::cast_slice_mut(&mut self.loan.vector[self.words.clone()])
     }
+}
+
+/// Values that start on a cache line.
+pub(crate) struct AlignedVec(Vec<f64>);
+
+impl AlignedVec {
+    pub(crate) fn zeros(len: usize) -> Result<Self> {
+        let mut vector = filled(len + WIDEST, 0.0)?;
+        vector.truncate(first_aligned(&vector) + len);
+        Ok(Self(vector))
+    }
+}
+
+impl Deref for AlignedVec {
+    type Target = [f64];
+
+    fn deref(&self) -> &[f64] {
+        &self.0[first_aligned(&self.0)..]
+    }
+}
+
+impl DerefMut for AlignedVec {
+    fn deref_mut(&mut self) -> &mut [f64] {
+        let start = first_aligned(&self.0);
+        &mut self.0[start..]
+    }
+}
+
+fn first_aligned(values: &[f64]) -> usize {
+    values.as_ptr().addr().wrapping_neg() % CACHE_LINE / size_of::<f64>()
 }
 
 /// `vec![value; len]`, with an error in place of an abort if memory runs out.

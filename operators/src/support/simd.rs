@@ -32,6 +32,15 @@ macro_rules! vectorized {
 }
 pub(crate) use vectorized;
 
+/// The values in one vector on this processor.
+#[expect(dead_code)]
+pub(crate) fn lanes() -> usize {
+    fn lanes_of<S: Simd>(_: S) -> usize {
+        S::F64_LANES
+    }
+    vectorized!(|simd| lanes_of(simd))
+}
+
 /// An offset into a source array, and its weight.
 pub(crate) type Term = (usize, f64);
 
@@ -39,6 +48,17 @@ pub(crate) type Term = (usize, f64);
 #[inline(always)]
 pub(crate) fn load<S: Simd>(values: &[f64]) -> S::f64s {
     bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[..S::F64_LANES]))
+}
+
+/// The `N` vectors that start at `values[0]`.
+#[inline(always)]
+pub(crate) fn load_block<S: Simd, const N: usize>(values: &[f64]) -> [S::f64s; N] {
+    let values = &values[..N * S::F64_LANES];
+    let mut block = [bytemuck::Zeroable::zeroed(); N];
+    for (k, vector) in block.iter_mut().enumerate() {
+        *vector = load::<S>(&values[k * S::F64_LANES..]);
+    }
+    block
 }
 
 /// Writes a vector from `values[0]` on.
@@ -77,19 +97,23 @@ fn sum_blocks<S: Simd, const N: usize>(
 ) -> usize {
     let width = N * S::F64_LANES;
     for block in out[start..].chunks_exact_mut(width) {
-        let mut sums = [simd.splat_f64s(0.0); N];
-        for &(offset, weight) in terms {
-            let (values, weight) = (&source[start + offset..][..width], simd.splat_f64s(weight));
-            for (k, sum) in sums.iter_mut().enumerate() {
-                *sum = simd.mul_add_e_f64s(weight, load::<S>(&values[k * S::F64_LANES..]), *sum);
-            }
-        }
-        for (k, sum) in sums.into_iter().enumerate() {
-            store::<S>(&mut block[k * S::F64_LANES..], sum);
-        }
+        block.copy_from_slice(bytemuck::cast_slice(&sum_terms::<S, N>(simd, &source[start..], terms)));
         start += width;
     }
     start
+}
+
+/// The first `N` vectors of a [`weighted_sum`].
+#[inline(always)]
+pub(crate) fn sum_terms<S: Simd, const N: usize>(simd: S, source: &[f64], terms: &[Term]) -> [S::f64s; N] {
+    let mut sums = [simd.splat_f64s(0.0); N];
+    for &(offset, weight) in terms {
+        let (values, weight) = (load_block::<S, N>(&source[offset..]), simd.splat_f64s(weight));
+        for k in 0..N {
+            sums[k] = simd.mul_add_e_f64s(weight, values[k], sums[k]);
+        }
+    }
+    sums
 }
 
 /// `sum += values`, over the shorter of the two.
