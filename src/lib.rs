@@ -2,6 +2,7 @@
 //!
 //! State a [`Problem`] with any [`LinearOperator`], solve it with [`Settings`], and read the [`Solution`].
 
+mod deconvolve;
 mod error;
 mod math;
 mod model;
@@ -12,6 +13,7 @@ mod solution;
 mod solver;
 mod system;
 
+pub use deconvolve::{Basis, Deconvolution, Deconvolved, Frame, Psf};
 pub use error::Error;
 pub use model::losses;
 pub use model::penalties::Penalty;

@@ -1,3 +1,47 @@
 //! The `ssnal` command.
 
-fn main() {}
+mod commands;
+mod console;
+mod files;
+mod limits;
+mod memory;
+mod monitor;
+mod preview;
+mod problem_file;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// The exit status of a run that was refused and wrote nothing. Usage errors share it.
+const BAD_INPUT: u8 = 2;
+
+#[global_allocator]
+static ALLOCATOR: memory::ExitWhenExhausted = memory::ExitWhenExhausted;
+
+/// Certified sparse solves and deconvolution of files.
+///
+/// Exit status: 0 converged; 1 stopped early, with the best result written; 2 bad input, with nothing
+/// written.
+#[derive(Parser)]
+#[command(name = "ssnal", version)]
+enum Command {
+    /// Solve the problem that a TOML file states
+    Solve(commands::solve::Arguments),
+    /// Deconvolve a trace, an image or a volume
+    Deconvolve(Box<commands::deconvolve::Arguments>),
+    /// Say how a file is read: its shape, axes, type and range
+    Inspect(commands::inspect::Arguments),
+}
+
+fn main() -> ExitCode {
+    let outcome = match Command::parse() {
+        Command::Solve(arguments) => commands::solve::run(&arguments),
+        Command::Deconvolve(arguments) => commands::deconvolve::run(&arguments),
+        Command::Inspect(arguments) => commands::inspect::run(&arguments),
+    };
+    outcome.unwrap_or_else(|error| {
+        console::say("error", format_args!("{error:#}"));
+        ExitCode::from(BAD_INPUT)
+    })
+}

@@ -1,0 +1,117 @@
+//! `ssnal solve`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::{Context, Result};
+use serde_json::Value;
+use ssnal::operators::{AnyOperator, LinearOperator, Operator};
+use ssnal::{Settings, Status};
+
+use super::run::{Run, SolverFlags, add_resources, conclude, describe};
+use crate::console::{print_report, say};
+use crate::files::{Array, ArrayOutput, Output};
+use crate::monitor::write_history;
+use crate::problem_file::{Model, Number, ProblemFile, Target};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The problem file
+    #[arg(value_name = "PROBLEM.toml")]
+    problem: PathBuf,
+    /// Where x goes: .npy, .tif, .csv, .tsv, .txt or .wav
+    #[arg(long, short, value_name = "X.npy")]
+    output: PathBuf,
+    /// λ as a share of the least λ at which x = 0 is optimal, in place of the file's
+    #[arg(long, value_name = "R", allow_hyphen_values = true, conflicts_with = "lambda")]
+    lambda_ratio: Option<f64>,
+    /// λ itself, in place of the file's
+    #[arg(long, value_name = "L", allow_hyphen_values = true)]
+    lambda: Option<f64>,
+    /// The relative duality gap to reach
+    #[arg(long, default_value = "1e-6", allow_hyphen_values = true)]
+    tol: f64,
+    /// Also require the paper's residual η to be this small
+    #[arg(long, value_name = "TOL")]
+    eta_tol: Option<f64>,
+    /// Show the solver only the shapes, apply and apply_adjoint, as for your own operator
+    #[arg(long)]
+    black_box: bool,
+    /// Whether to test the adjoint first
+    #[arg(long, value_name = "true|false", default_value_t = true, action = clap::ArgAction::Set, hide_possible_values = true)]
+    check_adjoint: bool,
+    /// Print the report as one JSON object
+    #[arg(long)]
+    json: bool,
+    /// Write the seconds, applications, objective and gap of each step
+    #[arg(long, value_name = "FILE.csv")]
+    history: Option<PathBuf>,
+    #[command(flatten)]
+    solver: SolverFlags,
+}
+
+/// What a task came to, free of number types.
+struct Answer {
+    x: Array,
+    report: Value,
+    status: Status,
+    gap: f64,
+}
+
+pub fn run(arguments: &Arguments) -> Result<ExitCode> {
+    let ProblemFile { operator, model, task, mut inputs, notes } = ProblemFile::read(&arguments.problem)?;
+    notes.iter().for_each(|note| say("note", note));
+    let flagged = arguments.lambda.map(Target::Lambda).or(arguments.lambda_ratio.map(Target::LambdaRatio));
+    let target = flagged
+        .or(task.target)
+        .context("λ is not set; give `lambda` or `lambda_ratio` in the file or as a flag")?;
+    inputs.push(arguments.problem.clone());
+    let output = ArrayOutput::prepare(&arguments.output, &inputs)?;
+    inputs.push(arguments.output.clone());
+    let history_output =
+        arguments.history.as_deref().map(|path| Output::prepare(path, &inputs)).transpose()?;
+
+    let work = |settings: Settings| {
+        let settings = arguments
+            .eta_tol
+            .into_iter()
+            .fold(settings.check_adjoint(arguments.check_adjoint), Settings::eta_tol);
+        let operator = operator().with_context(|| arguments.problem.display().to_string())?;
+        let job = Job { model, target, settings, output: &output };
+        match if arguments.black_box { operator.black_box() } else { operator } {
+            AnyOperator::Real(operator) if !job.model.data.complex => job.solve(operator),
+            operator if job.model.real => job.solve(operator.to_complex().real_input()),
+            operator => job.solve(operator.to_complex()),
+        }
+    };
+    let Run { result: mut answer, seconds, history } =
+        arguments.solver.run(arguments.tol, history_output.is_some(), work)?;
+
+    output.write(&answer.x)?.iter().for_each(|note| say("note", note));
+    history_output.map_or(Ok(()), |output| write_history(&output, &history))?;
+    add_resources(&mut answer.report, seconds);
+    print_report(&answer.report, arguments.json)?;
+    Ok(conclude(answer.status, answer.gap))
+}
+
+struct Job<'a> {
+    model: Model,
+    target: Target,
+    settings: Settings,
+    output: &'a ArrayOutput,
+}
+
+impl Job<'_> {
+    fn solve<X: Number, Y: Number>(self, operator: Operator<X, Y>) -> Result<Answer> {
+        let mut x = Array { complex: X::PARTS == 2, ..self.model.data.blank(operator.input_shape()) };
+        self.output.check_fits(&x)?;
+        let problem = self.model.into_problem(operator)?;
+        let solution = match self.target {
+            Target::Lambda(lambda) => problem.lambda(lambda),
+            Target::LambdaRatio(ratio) => problem.lambda_ratio(ratio),
+        }
+        .solve(&self.settings)?;
+        x.values = bytemuck::pod_collect_to_vec(&solution.x.iter().copied().collect::<Vec<X>>());
+        Ok(Answer { x, report: describe(&solution), status: solution.status, gap: solution.gap })
+    }
+}

@@ -1,0 +1,167 @@
+//! An array as a file held it, with what the file said about it.
+
+use anyhow::{Result, bail, ensure};
+use ndarray::{ArrayD, ArrayViewD};
+use ssnal::operators::Complex64;
+
+use crate::limits::checked_len;
+
+/// The letter of an axis whose meaning the file does not give.
+pub const UNNAMED_AXIS: char = '?';
+
+/// Real or complex values, dense or sparse. Every stored type is widened to `f64`, never rescaled.
+#[derive(Clone, Debug, Default)]
+pub struct Array {
+    pub shape: Vec<usize>,
+    /// Row-major, or in the order of `positions`. A complex value takes two: real, then imaginary.
+    pub values: Vec<f64>,
+    pub complex: bool,
+    /// The row and column of each value of a sparse matrix: sorted and distinct.
+    pub positions: Option<Vec<(usize, usize)>>,
+    /// The stored type, by its NumPy name.
+    pub dtype: &'static str,
+    pub format: &'static str,
+    /// One letter for each axis, out of `TCZYX` and [`UNNAMED_AXIS`].
+    pub axes: String,
+    pub calibration: Calibration,
+    /// What the reader skipped, filled or assumed, for the user to see.
+    pub notes: Vec<String>,
+}
+
+/// The physical size of a sample.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Calibration {
+    /// The unit of `x`, `y` and `z`.
+    pub unit: Option<String>,
+    pub x: Option<f64>,
+    pub y: Option<f64>,
+    pub z: Option<f64>,
+    /// Seconds between time points.
+    pub interval: Option<f64>,
+}
+
+impl Array {
+    /// A dense real array. One axis is taken for a trace and two for an image.
+    pub fn real(shape: Vec<usize>, values: Vec<f64>) -> Self {
+        let axes = match shape.len() {
+            1 => "X".into(),
+            2 => "YX".into(),
+            count => UNNAMED_AXIS.to_string().repeat(count),
+        };
+        Self { shape, values, dtype: "float64", axes, ..Self::default() }
+    }
+
+    /// A sparse matrix from `(row, column, value)` in any order. Repeated positions add up.
+    pub fn sparse(
+        shape: [usize; 2],
+        mut entries: Vec<(usize, usize, Complex64)>,
+        complex: bool,
+    ) -> Result<Self> {
+        for length in shape {
+            checked_len(&[length])?;
+        }
+        entries.sort_by_key(|&(row, column, _)| (row, column));
+        let (mut positions, mut values) = (Vec::new(), Vec::new());
+        for repeats in entries.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
+            let (row, column, _) = repeats[0];
+            ensure!(row < shape[0] && column < shape[1], "an entry lies outside the shape {shape:?}");
+            let sum: Complex64 = repeats.iter().map(|entry| entry.2).sum();
+            positions.push((row, column));
+            values.push(sum.re);
+            values.extend(complex.then_some(sum.im));
+        }
+        let dtype = if complex { "complex128" } else { "float64" };
+        Ok(Self { positions: Some(positions), complex, dtype, ..Self::real(shape.into(), values) })
+    }
+
+    /// An array of `shape` with no values yet. If that is this one's shape, it has its axes and pixel size.
+    pub fn blank(&self, shape: &[usize]) -> Self {
+        let blank = Self::real(shape.into(), Vec::new());
+        if shape != self.shape {
+            return blank;
+        }
+        let (axes, calibration) = (self.axes.clone(), self.calibration.clone());
+        Self { axes, calibration, dtype: self.dtype, format: self.format, ..blank }
+    }
+
+    /// How many `f64` one value takes.
+    pub fn parts(&self) -> usize {
+        1 + usize::from(self.complex)
+    }
+
+    /// The same array with every zero stored.
+    pub fn into_dense(mut self) -> Result<Self> {
+        if let Some(positions) = self.positions.take() {
+            let parts = self.parts();
+            let mut dense = vec![0.0; checked_len(&self.shape)? * parts];
+            for ((row, column), value) in positions.into_iter().zip(self.values.chunks(parts)) {
+                dense[(row * self.shape[1] + column) * parts..][..parts].copy_from_slice(value);
+            }
+            self.values = dense;
+        }
+        Ok(self)
+    }
+
+    /// The values as a real `ndarray`.
+    pub fn into_real(self) -> Result<ArrayD<f64>> {
+        ensure!(!self.complex, "the values are complex, and only real ones can be used here");
+        let dense = self.into_dense()?;
+        Ok(ArrayD::from_shape_vec(dense.shape, dense.values)?)
+    }
+
+    /// The values as a complex `ndarray`.
+    pub fn into_complex(self) -> Result<ArrayD<Complex64>> {
+        let dense = self.into_dense()?;
+        let values = dense.numbers().collect();
+        Ok(ArrayD::from_shape_vec(dense.shape, values)?)
+    }
+
+    /// The stored values, each as a complex number.
+    pub fn numbers(&self) -> impl Iterator<Item = Complex64> {
+        self.values.chunks(self.parts()).map(|parts| Complex64::new(parts[0], *parts.get(1).unwrap_or(&0.0)))
+    }
+
+    /// Reorders column-major values, as Fortran and MATLAB store them.
+    pub fn into_row_major(mut self) -> Result<Self> {
+        let stored: Vec<usize> = self.shape.iter().rev().copied().chain([self.parts()]).collect();
+        let order: Vec<usize> = (0..self.shape.len()).rev().chain([self.shape.len()]).collect();
+        let view = ArrayViewD::from_shape(stored, &self.values)?.permuted_axes(order);
+        let mut values = Vec::with_capacity(self.values.len());
+        view.iter().for_each(|&value| values.push(value));
+        self.values = values;
+        Ok(self)
+    }
+
+    /// Drops the axes of length one, but keeps at least one axis.
+    pub fn squeezed(mut self) -> Self {
+        let kept = self.axes.chars().zip(self.shape.iter().copied()).filter(|&(_, length)| length > 1);
+        (self.axes, self.shape) = kept.unzip();
+        if self.shape.is_empty() {
+            (self.axes, self.shape) = ("X".into(), vec![1]);
+        }
+        self
+    }
+
+    /// Puts back the axes of length one that `shape` had before [`Self::squeezed`].
+    pub fn unsqueezed(self, shape: &[usize]) -> Self {
+        let mut letters = self.axes.chars();
+        let mut letter = |length| if length > 1 { letters.next() } else { None };
+        let axes = shape.iter().map(|&length| letter(length).unwrap_or(UNNAMED_AXIS)).collect();
+        Self { shape: shape.into(), axes, ..self }
+    }
+
+    /// Refuses NaN and infinity, saying where the first one is.
+    pub fn check_finite(&self) -> Result<()> {
+        let Some(first) = self.values.iter().position(|value| !value.is_finite()) else { return Ok(()) };
+        let mut flat = first / self.parts();
+        let mut index = vec![0; self.shape.len()];
+        if let Some(positions) = &self.positions {
+            index = vec![positions[flat].0, positions[flat].1];
+        } else {
+            for (index, length) in index.iter_mut().zip(&self.shape).rev() {
+                (*index, flat) = (flat % length, flat / length);
+            }
+        }
+        bail!("the value at index {index:?} is {}; every value must be finite", self.values[first])
+    }
+}

@@ -1,0 +1,15 @@
+//! Arrays in files: every format that the command reads and writes.
+
+mod array;
+#[cfg(test)]
+pub mod fuzz;
+mod read;
+mod selection;
+mod text;
+mod write;
+
+pub use array::{Array, Calibration, UNNAMED_AXIS};
+pub use read::{read_array, read_bytes};
+pub use selection::{Decimal, Selection, Spelling};
+pub use text::decode_text;
+pub use write::{ArrayOutput, Output};

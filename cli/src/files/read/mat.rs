@@ -1,0 +1,191 @@
+//! MATLAB's level 5 MAT-file, which `save -v6` and `save -v7` write.
+
+use std::io::Read;
+
+use anyhow::{Context, Result, bail, ensure};
+use ssnal::operators::Complex64;
+
+use super::binary::{Stored, complex_name};
+use crate::files::{Array, Selection};
+use crate::limits::{MAX_EXPANSION, MAX_VALUES, check_claim, checked_len};
+
+const FILE_HEADER: usize = 128;
+const MATRIX: u32 = 14;
+const COMPRESSED: u32 = 15;
+const SPARSE_CLASS: u32 = 5;
+const OPAQUE_CLASS: u32 = 17;
+const COMPLEX_FLAG: u32 = 1 << 11;
+const LOGICAL_FLAG: u32 = 1 << 9;
+/// The numeric classes, numbered from that of sparse matrices.
+const CLASSES: [&str; 11] = [
+    "float64", "float64", "float32", "int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64",
+];
+/// Entries in the flags, shape or name of a variable. MATLAB's longest name has 2048.
+const MAX_FIELD: usize = 4096;
+const DAMAGED: &str = "the MAT-file is cut short or damaged; copy or save it again";
+
+pub fn recognises(bytes: &[u8]) -> bool {
+    matches!(bytes.get(124..FILE_HEADER), Some([0, 1 | 2, b'I', b'M'] | [1 | 2, 0, b'M', b'I']))
+}
+
+pub fn read(bytes: &[u8], selection: &Selection) -> Result<Array> {
+    ensure!(!bytes[124..126].contains(&2), "MATLAB 7.3 files are HDF5 and are not read; save with -v7");
+    let big_endian = bytes[126] == b'M';
+    let (mut names, mut elements) = (Vec::new(), Vec::new());
+    let mut rest = &bytes[FILE_HEADER..];
+    while let Some((tag, after)) = rest.split_first_chunk::<8>() {
+        let length = word(&tag[4..], big_endian) as usize;
+        check_claim(length, after.len())?;
+        let (element, after) = rest.split_at(8 + length);
+        let name = Variable::open(element, big_endian)?.name;
+        // The nameless variable holds the workspace of MATLAB's objects.
+        if !name.is_empty() {
+            names.push(name);
+            elements.push(element);
+        }
+        rest = after;
+    }
+    Variable::open(elements[selection.choose_variable(&names)?], big_endian)?.into_array()
+}
+
+fn word(bytes: &[u8], big_endian: bool) -> u32 {
+    let bytes = [bytes[0], bytes[1], bytes[2], bytes[3]];
+    if big_endian { u32::from_be_bytes(bytes) } else { u32::from_le_bytes(bytes) }
+}
+
+/// A variable whose header has been read and whose values come next.
+struct Variable<'a> {
+    fields: Fields<'a>,
+    flags: u32,
+    shape: Vec<usize>,
+    name: String,
+}
+
+impl<'a> Variable<'a> {
+    fn open(element: &'a [u8], big_endian: bool) -> Result<Self> {
+        let (source, available): (Box<dyn Read>, _) = match word(element, big_endian) {
+            COMPRESSED => {
+                (Box::new(flate2::read::ZlibDecoder::new(&element[8..])), element.len() * MAX_EXPANSION)
+            }
+            _ => (Box::new(element), element.len()),
+        };
+        let mut fields = Fields { source, available, big_endian, padding: 0 };
+        ensure!(word(&fields.tag()?, big_endian) == MATRIX, DAMAGED);
+        let flags = *fields.next(MAX_FIELD)?.first().context(DAMAGED)? as u32;
+        let shape = if flags & 0xFF == OPAQUE_CLASS { Vec::new() } else { fields.indices(MAX_FIELD)? };
+        let name = fields.next(MAX_FIELD)?.into_iter().map(|code| char::from(code as u8)).collect();
+        Ok(Self { fields, flags, shape, name })
+    }
+
+    fn into_array(mut self) -> Result<Array> {
+        let class = self.flags & 0xFF;
+        let Some(&real_type) = class.checked_sub(SPARSE_CLASS).and_then(|index| CLASSES.get(index as usize))
+        else {
+            bail!(
+                "`{}` is a cell, struct, text or object; save a numeric array in a variable of its own",
+                self.name
+            );
+        };
+        let complex = self.flags & COMPLEX_FLAG != 0;
+        let mut array = if class == SPARSE_CLASS { self.sparse(complex)? } else { self.dense(complex)? };
+        // Reaching the end of a compressed variable checks its checksum.
+        std::io::copy(&mut self.fields.source.take(MAX_FIELD as u64), &mut std::io::sink())
+            .context(DAMAGED)?;
+        array.dtype = match (complex, self.flags & LOGICAL_FLAG != 0) {
+            (true, _) => complex_name(real_type),
+            (false, true) => "bool",
+            (false, false) => real_type,
+        };
+        Ok(array)
+    }
+
+    fn dense(&mut self, complex: bool) -> Result<Array> {
+        let len = checked_len(&self.shape)?;
+        check_claim(len, self.fields.available)?;
+        let mut values = self.fields.next(len)?;
+        if complex {
+            values = values.into_iter().zip(self.fields.next(len)?).flat_map(<[f64; 2]>::from).collect();
+        }
+        let array = Array { complex, ..Array::real(self.shape.clone(), values) };
+        ensure!(array.values.len() == len * array.parts(), DAMAGED);
+        array.into_row_major()
+    }
+
+    /// Compressed sparse columns: row numbers, the start of each column, then the values.
+    fn sparse(&mut self, complex: bool) -> Result<Array> {
+        let shape = <[usize; 2]>::try_from(self.shape.as_slice()).ok().context(DAMAGED)?;
+        let rows = self.fields.indices(MAX_VALUES)?;
+        let starts = self.fields.indices(MAX_VALUES)?;
+        let real = self.fields.next(MAX_VALUES)?;
+        let imaginary = if complex { self.fields.next(MAX_VALUES)? } else { vec![0.0; real.len()] };
+        let stored = rows.len().min(real.len()).min(imaginary.len());
+        ensure!(
+            starts.len().checked_sub(1) == Some(shape[1]) && starts.is_sorted() && starts[shape[1]] <= stored,
+            DAMAGED
+        );
+        let mut entries = Vec::new();
+        for (column, range) in starts.windows(2).enumerate() {
+            entries.extend(
+                (range[0]..range[1]).map(|k| (rows[k], column, Complex64::new(real[k], imaginary[k]))),
+            );
+        }
+        Array::sparse(shape, entries, complex)
+    }
+}
+
+/// The tagged lists of numbers that make up a variable.
+struct Fields<'a> {
+    source: Box<dyn Read + 'a>,
+    /// The most bytes that `source` can yield.
+    available: usize,
+    big_endian: bool,
+    /// Bytes between the last field and the next.
+    padding: usize,
+}
+
+impl Fields<'_> {
+    fn tag(&mut self) -> Result<[u8; 8]> {
+        let mut tag = [0; 8];
+        self.source.read_exact(&mut tag[..std::mem::take(&mut self.padding)]).context(DAMAGED)?;
+        self.source.read_exact(&mut tag).context(DAMAGED)?;
+        Ok(tag)
+    }
+
+    /// The next field, which may hold up to `most` numbers.
+    fn next(&mut self, most: usize) -> Result<Vec<f64>> {
+        let tag = self.tag()?;
+        let head = word(&tag, self.big_endian);
+        let (kind, size) = match head & 0xFFFF {
+            1 => ('i', 1),
+            2 | 16 => ('u', 1),
+            3 => ('i', 2),
+            4 => ('u', 2),
+            5 => ('i', 4),
+            6 => ('u', 4),
+            7 => ('f', 4),
+            9 => ('f', 8),
+            12 => ('i', 8),
+            13 => ('u', 8),
+            _ => bail!(DAMAGED),
+        };
+        let stored = Stored::new(kind, size, self.big_endian).context(DAMAGED)?;
+        let mut values = Vec::new();
+        // A field of up to four bytes sits inside its tag.
+        if head >> 16 != 0 {
+            stored.read(&tag[4..], (head >> 16) as usize / size, &mut values)?;
+        } else {
+            let length = word(&tag[4..], self.big_endian) as usize;
+            check_claim(length, self.available)?;
+            ensure!(length / size <= most && length.is_multiple_of(size), DAMAGED);
+            stored.read(&mut self.source, length / size, &mut values)?;
+            self.padding = length.next_multiple_of(8) - length;
+        }
+        Ok(values)
+    }
+
+    fn indices(&mut self, most: usize) -> Result<Vec<usize>> {
+        let values = self.next(most)?;
+        ensure!(values.iter().all(|&value| value >= 0.0), DAMAGED);
+        Ok(values.into_iter().map(|value| value as usize).collect())
+    }
+}

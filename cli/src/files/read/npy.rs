@@ -1,0 +1,91 @@
+//! NumPy's .npy, and .npz archives of them.
+
+use std::io::{Cursor, Read};
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::binary::{Stored, complex_name};
+use crate::files::{Array, Selection};
+use crate::limits::{MAX_EXPANSION, check_claim, checked_len};
+
+/// NumPy itself refuses headers over 10,000 bytes.
+const MAX_HEADER: usize = 1 << 16;
+const DAMAGED: &str = "the .npy header is cut short or damaged; save the array again with numpy.save";
+
+/// Reads a .npy stream of at most `length` bytes.
+pub fn read(mut source: impl Read, length: usize) -> Result<Array> {
+    let header = read_header(&mut source).context(DAMAGED)?;
+    let (stored, complex) = number_type(field(&header, "descr").context(DAMAGED)?)?;
+    let shape = field(&header, "shape").and_then(shape).context(DAMAGED)?;
+    let order = field(&header, "fortran_order").context(DAMAGED)?;
+    ensure!(order.starts_with("True") || order.starts_with("False"), DAMAGED);
+
+    let count = checked_len(&shape)? * (1 + usize::from(complex));
+    check_claim(count * stored.size, length.saturating_sub(header.len()))?;
+    let mut values = Vec::new();
+    stored.read(&mut source, count, &mut values)?;
+    let mut notes = Vec::from_iter(stored.rounding_note(&values));
+    // Reaching the end also makes an archive check its checksum.
+    if source.read(&mut [0]).context("the data is damaged; copy or save it again")? > 0 {
+        notes.push("the file goes on after its first array, and only that one was read".into());
+    }
+    let dtype = if complex { complex_name(stored.name) } else { stored.name };
+    let array = Array { complex, dtype, notes, ..Array::real(shape, values) };
+    if order.starts_with("True") { array.into_row_major() } else { Ok(array) }
+}
+
+/// Reads one member of a .npz archive.
+pub fn read_archive(bytes: &[u8], selection: &Selection) -> Result<Array> {
+    let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).context("the .npz archive is damaged")?;
+    let mut members = Vec::new();
+    for name in archive.file_names() {
+        members.extend(name?.strip_suffix(".npy").map(String::from));
+    }
+    ensure!(!members.is_empty(), "this zip archive holds no .npy array; save a spreadsheet as CSV");
+    let member = archive.by_name(&format!("{}.npy", members[selection.choose_variable(&members)?]))?;
+    let length = member.size().min((bytes.len() * MAX_EXPANSION) as u64);
+    read(member, length as usize)
+}
+
+fn read_header(source: &mut impl Read) -> Option<String> {
+    let mut start = [0; 8];
+    source.read_exact(&mut start).ok()?;
+    let width = match start.strip_prefix(b"\x93NUMPY")? {
+        [1, _] => 2,
+        [2 | 3, _] => 4,
+        _ => return None,
+    };
+    let mut length = [0; 4];
+    source.read_exact(&mut length[..width]).ok()?;
+    let mut header = vec![0; Some(u32::from_le_bytes(length) as usize).filter(|&n| n <= MAX_HEADER)?];
+    source.read_exact(&mut header).ok()?;
+    Some(String::from_utf8_lossy(&header).replace('"', "'"))
+}
+
+/// The header from the value of `key` on.
+fn field<'a>(header: &'a str, key: &str) -> Option<&'a str> {
+    let (_, rest) = header.split_once(&format!("'{key}'"))?;
+    Some(rest.trim_start().strip_prefix(':')?.trim_start())
+}
+
+fn shape(value: &str) -> Option<Vec<usize>> {
+    let (lengths, _) = value.strip_prefix('(')?.split_once(')')?;
+    // Python 2 wrote long integers as `3L`.
+    let lengths = lengths.split(',').map(|length| length.trim().trim_end_matches('L'));
+    lengths.filter(|length| !length.is_empty()).map(|length| length.parse().ok()).collect()
+}
+
+/// The type of each part, and whether a value has two.
+fn number_type(value: &str) -> Result<(Stored, bool)> {
+    let Some((code, _)) = value.strip_prefix('\'').and_then(|rest| rest.split_once('\'')) else {
+        bail!("this is a structured array; save one of its numeric fields");
+    };
+    let big_endian = code.starts_with('>');
+    let mut letters = code.trim_start_matches(['<', '>', '|', '=']).chars();
+    let parsed = match (letters.next(), letters.as_str().parse::<usize>()) {
+        (Some('c'), Ok(size)) => Stored::new('f', size / 2, big_endian).map(|stored| (stored, true)),
+        (Some(kind), Ok(size)) => Stored::new(kind, size, big_endian).map(|stored| (stored, false)),
+        _ => None,
+    };
+    parsed.with_context(|| format!("the type `{code}` is not numeric; convert the array with astype(float)"))
+}

@@ -1,0 +1,80 @@
+//! Writes results: whole or not at all, and never over an input.
+
+mod imagej;
+mod output;
+mod simple;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+
+pub use self::output::Output;
+use super::Array;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Format {
+    Npy,
+    Tiff,
+    Wav,
+    Text { delimiter: char },
+}
+
+/// A checked destination for an array, in the format that its extension names.
+pub struct ArrayOutput {
+    output: Output,
+    format: Format,
+}
+
+impl ArrayOutput {
+    /// Checks that `path` has a known extension, can be written and is none of `taken`.
+    pub fn prepare(path: &Path, taken: &[PathBuf]) -> Result<Self> {
+        let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        let format = match extension.as_str() {
+            "npy" => Format::Npy,
+            "tif" | "tiff" => Format::Tiff,
+            "wav" => Format::Wav,
+            "csv" => Format::Text { delimiter: ',' },
+            "tsv" | "txt" => Format::Text { delimiter: '\t' },
+            _ => bail!(
+                "{}: the output must end in .npy, .tif, .csv, .tsv, .txt or .wav, which hold a result unclipped",
+                path.display()
+            ),
+        };
+        Ok(Self { output: Output::prepare(path, taken)?, format })
+    }
+
+    /// Checks that the format can hold an array with the shape, axes and kind of `like`.
+    pub fn check_fits(&self, like: &Array) -> Result<()> {
+        let rank = like.shape.iter().filter(|&&length| length > 1).count();
+        let check = || {
+            ensure!(self.format == Format::Npy || !like.complex, "the result is complex");
+            match self.format {
+                Format::Npy => {}
+                Format::Tiff => _ = imagej::hyperstack_axes(like)?,
+                Format::Wav => _ = simple::wav_layout(like)?,
+                Format::Text { .. } => ensure!(rank <= 2, "a table has two axes and the result has {rank}"),
+            }
+            Ok(())
+        };
+        check()
+            .map_err(|cause| anyhow::anyhow!("{}: {cause}; write a .npy file", self.output.path().display()))
+    }
+
+    /// Writes `array`. Returns a note for the user if the format made it change scale.
+    pub fn write(&self, array: &Array) -> Result<Option<String>> {
+        self.check_fits(array)?;
+        self.output.write(|file| match self.format {
+            Format::Npy => simple::write_npy(file, array).map(|()| None),
+            Format::Tiff => imagej::write(file, array).map(|()| None),
+            Format::Wav => simple::write_wav(file, array),
+            Format::Text { delimiter } => simple::write_text(file, array, delimiter).map(|()| None),
+        })
+    }
+}
+
+/// `value` as a 32-bit float, unless that would overflow.
+fn narrow(value: f64) -> Result<f32> {
+    Some(value as f32)
+        .filter(|single| single.is_finite())
+        .with_context(|| format!("{value:e} does not fit a 32-bit float; write a .npy file"))
+}

@@ -1,0 +1,38 @@
+//! The bounds on what the command accepts. `docs/file-formats.md` lists them for users.
+
+use anyhow::{Result, bail, ensure};
+
+/// Values in one array: 8 GiB as `f64`, and a solve holds many such vectors.
+pub const MAX_VALUES: usize = 1 << 30;
+/// Axes of one array, as in NumPy 1.
+pub const MAX_AXES: usize = 32;
+/// Levels of `parts` within `parts`, and of lists within lists, in a problem file.
+pub const MAX_NESTING: usize = 32;
+/// Bytes of a problem file. Large arrays belong in files of their own.
+pub const MAX_PROBLEM_BYTES: u64 = 16 << 20;
+/// Bytes of an array file, which is read whole.
+pub const MAX_FILE_BYTES: u64 = 16 << 30;
+/// Worker threads.
+pub const MAX_THREADS: u16 = 1024;
+/// No supported compression expands further: Deflate reaches 1032 and LZW about 1400.
+pub const MAX_EXPANSION: usize = 2048;
+
+/// The number of values in `shape`, if that is within the limits.
+pub fn checked_len(shape: &[usize]) -> Result<usize> {
+    ensure!(shape.len() <= MAX_AXES, "{} axes are more than the limit of {MAX_AXES}", shape.len());
+    ensure!(!shape.contains(&0), "the shape {shape:?} holds no values");
+    match shape.iter().try_fold(1_usize, |len, &axis| len.checked_mul(axis)) {
+        Some(len) if len <= MAX_VALUES => Ok(len),
+        _ => bail!("the shape {shape:?} is over the limit of {MAX_VALUES} values; crop or split the data"),
+    }
+}
+
+/// Refuses a header that promises more bytes than the file can supply.
+pub fn check_claim(claimed: usize, available: usize) -> Result<()> {
+    ensure!(
+        claimed <= available,
+        "the header claims {claimed} bytes of data and the file can hold at most {available}: \
+         it is cut short or damaged, so copy or save it again"
+    );
+    Ok(())
+}

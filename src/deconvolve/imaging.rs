@@ -1,0 +1,81 @@
+//! The operators between the unknowns, the scene and the recorded image.
+
+use ndarray::{ArrayD, Slice};
+use ssnal_operators::{Boundary, Operator, convolution, dct, diagonal, identity, restriction, wavelet};
+
+use super::{Basis, Psf};
+use crate::Error;
+
+/// The share of the PSF on each side that may reach past the margin.
+const MARGIN_TAIL: f64 = 0.005;
+/// A margin is at most this share of its axis, or this many pixels if that is more. Only the haze of a
+/// wide-field PSF reaches further, and the margin's last pixels stand in for it.
+const WIDEST_MARGIN: (f64, usize) = (0.125, 12);
+/// A pixel is treated as at least this visible, which bounds its rescaling.
+const LEAST_COVERAGE: f64 = 0.01;
+/// The most wavelet levels, and the shortest approximation that they may leave.
+const WAVELET_LEVELS: (usize, usize) = (5, 8);
+
+pub struct Imaging {
+    /// From the unknowns to the recorded image, without its background.
+    pub forward: Operator,
+    /// From the unknowns to the scene within the field of view.
+    pub scene: Operator,
+    /// The penalty's weight for each unknown, unless all are 1.
+    pub weights: Option<ArrayD<f64>>,
+}
+
+impl Imaging {
+    /// Without a boundary, the scene gets a margin of unknowns whose light reaches the image.
+    pub fn new(shape: &[usize], psf: &Psf, basis: &Basis, boundary: Option<Boundary>) -> Result<Self, Error> {
+        let Some(boundary) = boundary else { return Self::open(shape, psf, basis) };
+        let scene = synthesis(shape, basis)?;
+        let blur = convolution(shape, psf.values(), boundary)?;
+        let forward = if *basis == Basis::Pixels { blur } else { blur.product(&scene)? };
+        Ok(Self { forward, scene, weights: None })
+    }
+
+    fn open(shape: &[usize], psf: &Psf, basis: &Basis) -> Result<Self, Error> {
+        let margin = |axis: usize| {
+            let widest = ((WIDEST_MARGIN.0 * shape[axis] as f64) as usize).max(WIDEST_MARGIN.1);
+            let (before, after) = psf.reach(axis, MARGIN_TAIL);
+            (before.min(widest), after.min(widest))
+        };
+        let margins: Vec<(usize, usize)> = (0..shape.len()).map(margin).collect();
+        let padded: Vec<usize> =
+            shape.iter().zip(&margins).map(|(len, margin)| margin.0 + len + margin.1).collect();
+        let mut inside = ArrayD::from_elem(padded.clone(), false);
+        let field = |axis: usize| Slice::from(margins[axis].0..margins[axis].0 + shape[axis]);
+        inside.slice_each_axis_mut(|axis| field(axis.axis.index())).fill(true);
+        let crop = restriction(&inside)?.reshape(&padded, shape)?;
+        let record = |kernel: &ArrayD<f64>| crop.product(&convolution(&padded, kernel, Boundary::Zero)?);
+
+        let (synthesis, weights) = if *basis == Basis::Pixels {
+            // Both penalties count a pixel by the share c of its light that is recorded; otherwise light
+            // from outside would pile up on the border. With x = u/√c they become λ√c|u| + (μ/2)u².
+            let coverage = record(&psf.values().abs())?.apply_adjoint_array(&ArrayD::ones(shape))?;
+            let weights = coverage.mapv(|share| share.clamp(LEAST_COVERAGE, 1.0).sqrt());
+            (diagonal(&weights.recip())?, Some(weights))
+        } else {
+            (synthesis(&padded, basis)?, None)
+        };
+        Ok(Self {
+            forward: record(psf.values())?.product(&synthesis)?,
+            scene: crop.product(&synthesis)?,
+            weights,
+        })
+    }
+}
+
+fn synthesis(shape: &[usize], basis: &Basis) -> Result<Operator, Error> {
+    Ok(match basis {
+        Basis::Pixels => identity(shape)?,
+        Basis::Dct => dct(shape)?.adjoint(),
+        Basis::Wavelet(name) => {
+            let longest = shape.iter().max().map_or(0, |len| len / WAVELET_LEVELS.1);
+            let levels =
+                longest.checked_ilog2().map_or(1, |levels| (levels as usize).clamp(1, WAVELET_LEVELS.0));
+            wavelet(shape, name, levels)?.adjoint()
+        }
+    })
+}
