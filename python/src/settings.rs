@@ -1,0 +1,75 @@
+//! Settings from a dictionary.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::time::Duration;
+
+use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use ssnal::{Progress, Settings};
+
+use crate::error::Result;
+use crate::threads::{self, Interrupt, Threads};
+
+/// Settings, and how their solve is run from Python.
+pub struct Runner {
+    settings: Settings,
+    threads: Threads,
+    interrupt: Arc<Interrupt>,
+}
+
+impl Runner {
+    pub fn new(options: &Bound<'_, PyDict>) -> Result<Self> {
+        let (mut settings, mut threads, mut callback) = (Settings::default(), Threads::Caller, None);
+        for (name, value) in options {
+            match name.extract()? {
+                "tol" => settings = settings.tol(value.extract()?),
+                "eta_tol" => settings = settings.eta_tol(value.extract()?),
+                "method" => settings = settings.method(value.extract::<&str>()?.parse()?),
+                "max_iterations" => settings = settings.max_iterations(value.extract()?),
+                "max_applications" => settings = settings.max_applications(value.extract()?),
+                "time_limit" => settings = settings.time_limit(duration(value.extract()?)?),
+                "memory_budget" => settings = settings.memory_budget(value.extract()?),
+                "check_adjoint" => settings = settings.check_adjoint(value.extract()?),
+                "threads" => threads = Threads::Pool(value.extract()?),
+                "callback" => callback = Some(value.unbind()),
+                name => return Err(unknown(name).into()),
+            }
+        }
+        let interrupt = Arc::new(Interrupt::new());
+        let watched = interrupt.clone();
+        let settings = settings.callback(move |progress| {
+            let stop = watched.is_raised()
+                || callback.as_ref().is_some_and(|callback| asks_to_stop(callback, progress, &watched));
+            if stop { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        Ok(Self { settings, threads, interrupt })
+    }
+
+    pub fn run<T: Send>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(&Settings) -> std::result::Result<T, ssnal::Error> + Send,
+    ) -> Result<T> {
+        threads::run(py, self.threads, &self.interrupt, || Ok(work(&self.settings)?))
+    }
+}
+
+fn asks_to_stop(callback: &Py<PyAny>, progress: &Progress, interrupt: &Interrupt) -> bool {
+    let Progress { iterations, applications, objective, gap, elapsed, .. } = *progress;
+    let fields = (iterations, applications, objective, gap, elapsed.as_secs_f64());
+    interrupt.attempt(|py| callback.bind(py).call1(fields)?.is_truthy()).unwrap_or(true)
+}
+
+fn duration(seconds: f64) -> PyResult<Duration> {
+    if seconds >= 0.0 {
+        Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
+    } else {
+        Err(PyValueError::new_err(format!("time_limit is {seconds}; give 0 or more seconds")))
+    }
+}
+
+pub fn unknown(name: &str) -> PyErr {
+    PyTypeError::new_err(format!("unknown option {name:?}"))
+}

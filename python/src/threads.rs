@@ -1,0 +1,115 @@
+//! Where Rust work runs, and how Ctrl-C reaches it. It never runs with the GIL held.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::{Mutex, OnceLock};
+use std::time::{Duration, Instant};
+
+use pyo3::exceptions::PyRuntimeError;
+use pyo3::prelude::*;
+
+use crate::error::Result;
+
+/// How often signals are looked for. Each look takes the GIL, which can mean a wait of 5 ms.
+const SIGNAL_INTERVAL: Duration = Duration::from_millis(100);
+
+static FIRST_PROCESS: OnceLock<u32> = OnceLock::new();
+
+/// Records which process owns rayon's global pool. A forked child inherits the pool but not its threads.
+pub fn note_process() {
+    FIRST_PROCESS.get_or_init(std::process::id);
+}
+
+/// The first exception raised by a signal handler or a progress callback during some work.
+pub struct Interrupt {
+    raised: Mutex<Option<PyErr>>,
+    last_look: Mutex<Instant>,
+}
+
+impl Interrupt {
+    pub fn new() -> Self {
+        Self { raised: Mutex::new(None), last_look: Mutex::new(Instant::now()) }
+    }
+
+    /// Calls into Python, and keeps what it raises.
+    pub fn attempt<T>(&self, call: impl FnOnce(Python<'_>) -> PyResult<T>) -> Option<T> {
+        let keep = |error| {
+            self.raised.lock().unwrap().get_or_insert(error);
+        };
+        Python::attach(call).map_err(keep).ok()
+    }
+
+    /// Whether the work must stop. Python runs signal handlers on its main thread only, so a pool's
+    /// threads leave them to the caller's.
+    pub fn is_raised(&self) -> bool {
+        if rayon::current_thread_index().is_none() && self.is_due() {
+            self.attempt(|py| py.check_signals());
+        }
+        self.raised.lock().unwrap().is_some()
+    }
+
+    fn is_due(&self) -> bool {
+        let mut last_look = self.last_look.lock().unwrap();
+        let due = last_look.elapsed() >= SIGNAL_INTERVAL;
+        if due {
+            *last_look = Instant::now();
+        }
+        due
+    }
+}
+
+/// Which threads do the work.
+#[derive(Clone, Copy)]
+pub enum Threads {
+    /// The calling thread, helped by the global pool. Python code is called on the caller's thread.
+    Caller,
+    /// A pool of so many threads (0 for one on each core), while the calling thread watches for signals.
+    Pool(usize),
+}
+
+/// Runs short `work` without the GIL.
+pub fn detached<T: Send>(py: Python<'_>, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    run(py, Threads::Caller, &Interrupt::new(), work)
+}
+
+/// Runs `work` without the GIL. An exception kept by `interrupt` takes the place of its result.
+pub fn run<T: Send>(
+    py: Python<'_>,
+    threads: Threads,
+    interrupt: &Interrupt,
+    work: impl FnOnce() -> Result<T> + Send,
+) -> Result<T> {
+    let work = || catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| Err(internal(&*panic).into()));
+    let result = py.detach(|| match threads {
+        Threads::Caller if FIRST_PROCESS.get() == Some(&std::process::id()) => work(),
+        Threads::Caller => in_pool(0, interrupt, work),
+        Threads::Pool(count) => in_pool(count, interrupt, work),
+    });
+    let raised = interrupt.raised.lock().unwrap().take();
+    raised.map_or(result, |error| Err(error.into()))
+}
+
+fn in_pool<T: Send>(
+    count: usize,
+    interrupt: &Interrupt,
+    work: impl FnOnce() -> Result<T> + Send,
+) -> Result<T> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(count).build();
+    let pool = pool.map_err(|error| PyRuntimeError::new_err(format!("cannot start threads: {error}")))?;
+    let (sender, receiver) = channel();
+    pool.in_place_scope(|scope| {
+        scope.spawn(move |_| drop(sender.send(work())));
+        loop {
+            match receiver.recv_timeout(SIGNAL_INTERVAL) {
+                Ok(result) => return result,
+                Err(RecvTimeoutError::Timeout) => interrupt.attempt(|py| py.check_signals()),
+                Err(RecvTimeoutError::Disconnected) => unreachable!("the work catches its panics"),
+            };
+        }
+    })
+}
+
+fn internal(panic: &(dyn std::any::Any + Send)) -> PyErr {
+    let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
+    PyRuntimeError::new_err(format!("internal error in ssnal, please report it: {}", message.unwrap_or("?")))
+}

@@ -1,0 +1,251 @@
+"""The operator class, and the adapters that turn other libraries' operators into it."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from . import _native
+from ._convert import Array, Shape, ShapeLike, axes, floats, indices, numeric
+
+if TYPE_CHECKING:
+    _Base = object
+else:
+    # SciPy and PyLops compose only with instances of this class.
+    try:
+        from scipy.sparse.linalg import LinearOperator as _Base
+    except ImportError:
+        _Base = object
+
+OperatorLike: TypeAlias = Any
+Function: TypeAlias = Callable[[Array], ArrayLike]
+
+
+class Operator(_Base):
+    """A linear map from arrays of `input_shape` to arrays of `output_shape`, run in Rust.
+
+    Build one with the functions of `ssnal.operators`. ``A @ x`` applies it to an array that has its input
+    shape or is flat. ``A @ B``, ``A + B``, ``A - B``, ``2 * A`` and ``A.H`` give new operators, where ``B``
+    may also come from SciPy, PyLops or SigPy. It pickles if its Python parts do, and SciPy takes it as a
+    ``LinearOperator`` of `shape` ``(m, n)`` on flat vectors.
+    """
+
+    __module__ = "ssnal.operators"
+    __array_ufunc__ = None
+
+    _handle: _native.Handle
+    _recipe: tuple[str, tuple[Any, ...]]
+    _calls_python: bool
+
+    def __init__(self, *args: object, **kwargs: object) -> None:
+        raise TypeError(
+            "build an Operator with a function of ssnal.operators, such as as_operator or from_fn"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        name, arguments = self._recipe
+        return build, (name, *arguments)
+
+    def __repr__(self) -> str:
+        return f"<ssnal {self._recipe[0]}: {self.input_shape} -> {self.output_shape}, {self.dtype}>"
+
+    input_shape: Shape
+    """The shape of x."""
+    output_shape: Shape
+    """The shape of A x."""
+    shape: tuple[int, int]
+    """The numbers of entries of A x and of x."""
+    dtype: np.dtype[Any]
+    """float64 or complex128."""
+
+    @cached_property
+    def H(self) -> Operator:
+        """The adjoint."""
+        return build("adjoint", self)
+
+    def adjoint(self) -> Operator:
+        """The adjoint, as `H`."""
+        return self.H
+
+    def apply(self, x: ArrayLike) -> Array:
+        """A x in the output shape, for an x that has the input shape or is flat."""
+        return self._handle.apply(floats("the array", x, is_complex=self._handle.is_complex or None))
+
+    def apply_adjoint(self, y: ArrayLike) -> Array:
+        """Aᴴ y in the input shape, for a y that has the output shape or is flat."""
+        return self.H.apply(y)
+
+    def reshape(self, input_shape: ShapeLike, output_shape: ShapeLike) -> Operator:
+        """The same map between arrays of other shapes and the same sizes."""
+        return build("reshape", self, axes("input_shape", input_shape), axes("output_shape", output_shape))
+
+    def black_box(self) -> Operator:
+        """The same map, of which a solver sees only the shapes, `apply` and `apply_adjoint`."""
+        return build("black_box", self)
+
+    def _matvec(self, x: Array) -> Array:
+        return self.apply(np.ravel(x)).ravel()
+
+    def _rmatvec(self, y: Array) -> Array:
+        return self.H._matvec(y)
+
+    def _adjoint(self) -> Operator:
+        return self.H
+
+    def __matmul__(self, other: Any) -> Any:
+        if is_operator(other):
+            return build("product", self, as_operator(other))
+        x = numeric("the array", other)
+        if x.shape == self.input_shape or x.ndim > 2 or x.shape[:1] != self.shape[1:]:
+            return self.apply(x)
+        return self._matvec(x) if x.ndim == 1 else np.stack([self._matvec(column) for column in x.T], axis=1)
+
+    def __rmatmul__(self, other: Any) -> Any:
+        if is_operator(other):
+            return as_operator(other) @ self
+        transpose = self.H.reshape(*self.shape)
+        return (transpose @ numeric("the array", other).conj().T).conj().T
+
+    def __mul__(self, other: Any) -> Any:
+        return build("scale", self, complex(other)) if _is_scalar(other) else self @ other
+
+    def __rmul__(self, other: Any) -> Any:
+        return self * other if _is_scalar(other) else self.__rmatmul__(other)
+
+    def __truediv__(self, other: complex) -> Operator:
+        return self * (1 / other)
+
+    def __neg__(self) -> Operator:
+        return self * -1
+
+    def __add__(self, other: OperatorLike) -> Operator:
+        return build("sum", self, as_operator(other))
+
+    def __radd__(self, other: OperatorLike) -> Operator:
+        return as_operator(other) + self
+
+    def __sub__(self, other: OperatorLike) -> Operator:
+        return self + -as_operator(other)
+
+    def __rsub__(self, other: OperatorLike) -> Operator:
+        return as_operator(other) - self
+
+
+def build(name: str, *arguments: Any) -> Operator:
+    """Calls the native constructor `name`. Pickles store this call, so names and arguments must last."""
+    parts: list[Operator] = []
+
+    def native(argument: Any) -> Any:
+        if isinstance(argument, Operator):
+            parts.append(argument)
+            return argument._handle
+        return [native(part) for part in argument] if isinstance(argument, list) else argument
+
+    handle = getattr(_native, name)(*map(native, arguments))
+    operator = object.__new__(Operator)
+    operator._handle, operator._recipe = handle, (name, arguments)
+    operator._calls_python = name == "from_fn" or any(part._calls_python for part in parts)
+    operator.input_shape, operator.output_shape = tuple(handle.input_shape), tuple(handle.output_shape)
+    dtype = np.dtype(complex if handle.is_complex else float)
+    shape = math.prod(operator.output_shape), math.prod(operator.input_shape)
+    if _Base is not object:
+        _Base.__init__(operator, dtype, shape)  # type: ignore[call-arg]
+    operator.dtype, operator.shape = dtype, shape
+    return operator
+
+
+def from_fn(
+    input_shape: ShapeLike,
+    output_shape: ShapeLike,
+    apply: Function,
+    apply_adjoint: Function,
+    *,
+    dtype: DTypeLike = float,
+) -> Operator:
+    """The operator of two functions: ``apply(x)`` returns A x and ``apply_adjoint(y)`` returns Aᴴ y.
+
+    Each gets a new float64 array of the given shape (complex128 for a complex `dtype`), which it may keep,
+    change or return. Its result may be flat, and of any number type and layout.
+    """
+    if not (callable(apply) and callable(apply_adjoint)):
+        raise TypeError("apply and apply_adjoint must be callable")
+    inputs, outputs = axes("input_shape", input_shape), axes("output_shape", output_shape)
+    is_complex = np.dtype(dtype).kind == "c"
+    forwards = apply, partial(_returned, "apply", outputs, is_complex)
+    backwards = apply_adjoint, partial(_returned, "apply_adjoint", inputs, is_complex)
+    return build("from_fn", inputs, outputs, forwards, backwards, is_complex)
+
+
+def _returned(name: str, shape: Shape, is_complex: bool, result: ArrayLike) -> Array:
+    array = numeric(f"the result of {name}", result)
+    if array.dtype.kind == "c" and not is_complex:
+        raise TypeError(f"{name} returned complex values, but the operator is real; give it a complex dtype")
+    given, wanted = ([length for length in lengths if length != 1] for lengths in (array.shape, shape))
+    if array.size != math.prod(shape) or (given != wanted and min(len(given), len(wanted)) > 1):
+        raise ValueError(f"{name} returned shape {array.shape}, but the operator needs {shape}")
+    return floats(name, array, is_complex=is_complex)
+
+
+def as_operator(A: OperatorLike, *, dtype: DTypeLike | None = None) -> Operator:
+    """`A` as an `Operator`, to combine with others.
+
+    `A` is a 2-D array, a SciPy sparse matrix or ``LinearOperator``, a PyLops operator or a SigPy ``Linop``.
+    A ``Linop`` has no number type of its own: give `dtype`, or its adjoint is called once to find out.
+    """
+    if isinstance(A, Operator):
+        return A
+    if is_linop(A):
+        if dtype is None:
+            dtype = np.asarray(A.H(np.zeros(A.oshape))).dtype
+        return from_fn(A.ishape, A.oshape, A, A.H, dtype=dtype)
+    if _has_matvec(A):
+        rows, columns = A.shape
+        declared = getattr(A, "dtype", None) if dtype is None else dtype
+        flat = from_fn(columns, rows, A.matvec, A.rmatvec, dtype=declared or float)
+        return flat.reshape(getattr(A, "dims", columns), getattr(A, "dimsd", rows))
+    if _is_sparse(A):
+        if len(A.shape) != 2:
+            raise ValueError(f"the sparse matrix has shape {A.shape}; it needs two axes")
+        entries = A.tocoo()
+        places = indices("rows", entries.row), indices("columns", entries.col)
+        return build("sparse_matrix", A.shape, *places, floats("the matrix", entries.data).copy())
+    return build("matrix", dense(A).copy(order="K"))
+
+
+def dense(A: OperatorLike) -> Array:
+    """`A` as a matrix of floats, copied only if it must be."""
+    try:
+        return floats("the matrix", A, any_order=True)
+    except TypeError:
+        raise TypeError(
+            f"cannot use a {type(A).__name__} as an operator; give a 2-D array of numbers, a SciPy sparse "
+            "matrix or LinearOperator, a PyLops or SigPy operator, or two functions through from_fn"
+        ) from None
+
+
+def is_linop(A: object) -> bool:
+    """Whether `A` is like a SigPy Linop."""
+    return hasattr(A, "ishape") and hasattr(A, "oshape")
+
+
+def _has_matvec(A: object) -> bool:
+    return hasattr(A, "matvec") and hasattr(A, "rmatvec")
+
+
+def _is_sparse(A: object) -> bool:
+    return hasattr(A, "tocoo")
+
+
+def is_operator(A: object) -> bool:
+    """Whether `A` is any operator but a dense matrix or a pair of functions."""
+    return isinstance(A, Operator) or is_linop(A) or _has_matvec(A) or _is_sparse(A)
+
+
+def _is_scalar(value: object) -> bool:
+    return isinstance(value, numbers.Number) or (isinstance(value, np.ndarray) and value.ndim == 0)

@@ -1,0 +1,154 @@
+"""The keyword arguments that solves share, and their native forms."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any, Literal, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._convert import Array, ShapeLike, count, flag, floats, number, numeric, word
+from ._results import Progress
+
+
+class Settings(TypedDict, total=False):
+    """How a problem is solved. `ssnal.lasso` describes each key."""
+
+    tol: float | None
+    eta_tol: float | None
+    method: Literal["auto", "ssnal", "fista"] | None
+    max_iterations: int | None
+    max_applications: int | None
+    time_limit: float | None
+    memory_budget: int | None
+    check_adjoint: bool | None
+    threads: int | None
+    callback: Callable[[Progress], object] | None
+    progress: bool | None
+
+
+class Options(Settings, total=False):
+    """The model and the settings. `ssnal.lasso` describes each key."""
+
+    shape: ShapeLike | None
+    real_input: bool | None
+    nonnegative: bool | None
+    weights: ArrayLike | None
+    normalize: bool | None
+    l2: float | None
+    groups: ArrayLike | None
+    group_axis: int | None
+    l1_share: float | None
+    lower: ArrayLike | None
+    upper: ArrayLike | None
+    loss: Literal["squared", "huber", "logistic", "poisson_log", "poisson"] | None
+    delta: float | None
+    background: float | None
+    sample_weight: ArrayLike | None
+    linear: ArrayLike | None
+    x0: ArrayLike | None
+
+
+def _labels(name: str, values: ArrayLike) -> Array:
+    labels = np.atleast_1d(numeric(name, values))
+    if labels.dtype.kind not in "biu":
+        raise TypeError(f"{name} must hold an integer label for each entry of x, not {labels.dtype}")
+    return np.unique(labels.ravel(), return_inverse=True)[1].astype(np.uintp).reshape(labels.shape)
+
+
+_reals = partial(floats, is_complex=False)
+
+Converters = Mapping[str, Callable[[str, Any], Any]]
+
+SETTINGS: Converters = {
+    "tol": number,
+    "eta_tol": number,
+    "method": word,
+    "max_iterations": count,
+    "max_applications": count,
+    "time_limit": number,
+    "memory_budget": count,
+    "check_adjoint": flag,
+    "threads": partial(count, least=1),
+}
+
+MODEL: Converters = {
+    "nonnegative": flag,
+    "weights": _reals,
+    "normalize": flag,
+    "l2": number,
+    "groups": _labels,
+    "group_axis": count,
+    "l1_share": number,
+    "lower": _reals,
+    "upper": _reals,
+    "loss": word,
+    "delta": number,
+    "background": number,
+    "sample_weight": _reals,
+}
+
+
+def check_names(options: Mapping[str, Any], allowed: type) -> None:
+    """Refuses a keyword that the TypedDict `allowed` lacks."""
+    for name in options.keys() - allowed.__annotations__.keys():
+        close = difflib.get_close_matches(name, [*allowed.__annotations__, "lam", "lambda_ratio"], n=1)
+        hint = f"; did you mean {close[0]!r}?" if close and close[0] != name else ""
+        raise TypeError(f"unexpected keyword argument {name!r}{hint}")
+
+
+def converted(options: Mapping[str, Any], converters: Converters) -> dict[str, Any]:
+    """The options that `converters` names, but for those that are None."""
+    given = ((name, options.get(name)) for name in converters)
+    return {name: converters[name](name, value) for name, value in given if value is not None}
+
+
+def one_of(**choices: Any) -> tuple[str, Any]:
+    """The name and value of the only argument that is not None."""
+    given = [(name, value) for name, value in choices.items() if value is not None]
+    if len(given) != 1:
+        found = f", not {' and '.join(name for name, _ in given)}" if given else ""
+        raise ValueError(f"give exactly one of {', '.join(choices)}{found}")
+    return given[0]
+
+
+@contextmanager
+def native_settings(options: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """The settings, with a progress bar that lasts as long as the context."""
+    settings = converted(options, SETTINGS)
+    with watchers(options) as watch:
+        if watch is not None:
+            settings["callback"] = lambda *fields: watch(Progress(*fields))
+        yield settings
+
+
+@contextmanager
+def watchers(options: Mapping[str, Any]) -> Iterator[Callable[[Progress], bool] | None]:
+    """One function for the callback and the progress bar, if there is either. It returns whether to stop."""
+    callback = options.get("callback")
+    if not (callback is None or callable(callback)):
+        raise TypeError(f"callback must be callable, not {type(callback).__name__}")
+    with ExitStack() as stack:
+        wanted = flag("progress", options.get("progress") or False)
+        bar = stack.enter_context(_progress_bar()) if wanted else None
+
+        def watch(progress: Progress) -> bool:
+            if bar is not None:
+                bar.set_postfix_str(f"gap {progress.gap:.1e}", refresh=False)
+                bar.update(progress.applications - bar.n)
+            answer = None if callback is None else callback(progress)
+            return answer is True or answer is np.True_
+
+        yield watch if wanted or callback is not None else None
+
+
+def _progress_bar() -> Any:
+    try:
+        from tqdm.auto import tqdm
+    except ImportError:
+        raise ImportError("progress=True needs tqdm: pip install 'ssnal[progress]'") from None
+    return tqdm(desc="ssnal", unit=" applications")

@@ -1,0 +1,87 @@
+"""What solves return and report."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from ._convert import Array
+
+Status = Literal[
+    "converged", "stalled", "iteration_limit", "application_limit", "time_limit", "interrupted", "infeasible"
+]
+
+_REMEDIES = {
+    "stalled": "rounding puts tol out of reach; raise tol, or compute the operator in double precision",
+    "iteration_limit": "raise max_iterations",
+    "application_limit": "raise max_applications",
+    "time_limit": "raise time_limit",
+    "interrupted": "the callback asked to stop",
+    "infeasible": "no x fits the data that closely; raise residual_norm",
+}
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve stopped before its certificate met the tolerance. Its `x` and `gap` are still true."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Solution:
+    """A solution with its certificate and the work it took."""
+
+    x: Array = field(repr=False)
+    """The solution, in the operator's input shape."""
+    dual: Array = field(repr=False)
+    """The certificate's dual point. For the Lasso it is A x − b, scaled so that ‖Aᴴ y‖∞ ≤ λ."""
+    status: Status
+    """"converged" if the certificate, computed from `x` with the true operator, meets the tolerance."""
+    lam: float
+    """The absolute weight λ of the penalty."""
+    objective: float
+    """The objective at `x`."""
+    gap: float
+    """The relative duality gap, a bound on the objective's relative error."""
+    eta: float
+    """The relative residual ‖x − prox(x − Aᴴy)‖ / (1 + ‖x‖ + ‖y‖) at y = ∇h(A x)."""
+    nnz: int
+    """The fewest entries that hold 99.9% of ‖x‖₁."""
+    iterations: int
+    """Iterates of every route."""
+    applications: int
+    """Calls of the operator or its adjoint, probes and checks included."""
+    outer_steps: int
+    """Multiplier updates, and rounds of the working set or windows."""
+    newton_steps: int
+    """Newton systems solved."""
+    cg_steps: int
+    """Conjugate gradient steps."""
+    routes: list[str]
+    """The parts of the solver that ran. Which ones do may change between releases."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state of a running solve, as its callback sees it."""
+
+    iterations: int
+    """Iterates so far."""
+    applications: int
+    """Calls of the operator so far."""
+    objective: float
+    """The latest iterate's objective; infinite before the first."""
+    gap: float
+    """The latest iterate's relative duality gap; infinite before the first."""
+    elapsed: float
+    """Seconds since the solve began."""
+
+
+def warn_unconverged(solutions: Sequence[Any], stacklevel: int = 3) -> None:
+    """Warns once, at the caller of the public function that calls this."""
+    stopped = [solution for solution in solutions if solution.status != "converged"]
+    if stopped:
+        worst = max(stopped, key=lambda solution: solution.gap)
+        subject = "the solve" if len(solutions) == 1 else f"{len(stopped)} of {len(solutions)} solves"
+        message = f"{subject} stopped without converging ({worst.status}, gap {worst.gap:.1e})"
+        warnings.warn(f"{message}: {_REMEDIES[worst.status]}", ConvergenceWarning, stacklevel=stacklevel)

@@ -1,0 +1,114 @@
+"""A problem as the native module takes it: an operator, its number types, and the model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._convert import Array, axes, flag, floats, numeric
+from ._operator import (
+    Function,
+    Operator,
+    OperatorLike,
+    as_operator,
+    build,
+    dense,
+    from_fn,
+    is_linop,
+    is_operator,
+)
+from ._options import MODEL, Options, check_names, converted, native_settings
+from ._results import Solution
+
+
+class Statement:
+    """Everything about a problem but its data and its λ. `example` has the data's shape and type."""
+
+    def __init__(self, A: OperatorLike, example: Array, options: Mapping[str, Any]) -> None:
+        check_names(options, Options)
+        self._options = options
+        self._probes = 0
+        self._real_adjoint = False
+        self.operator = self._adapt(A, example)
+        if options.get("shape") is not None:
+            self.operator = self._on_grid(axes("shape", options["shape"]))
+
+        self.model = converted(options, MODEL)
+        if "groups" in self.model and "group_axis" in self.model:
+            raise ValueError("give groups or group_axis, not both")
+        loss = self.model.pop("loss", "squared")
+        self.model["loss"] = loss, self.model.pop("delta", None), self.model.pop("background", None)
+
+        self._complex_data = self.operator.dtype.kind == "c" or example.dtype.kind == "c"
+        complex_x = self._complex_data and not self._has_real_input()
+        self.domain = "complex" if complex_x else "real_input" if self._complex_data else "real"
+        for name in ("linear", "x0"):
+            if options.get(name) is not None:
+                self.model[name] = floats(name, options[name], is_complex=complex_x)
+
+    def data(self, b: ArrayLike) -> Array:
+        """`b` in the number type of the operator's output."""
+        return floats("b", b, is_complex=self._complex_data)
+
+    @contextmanager
+    def settings(self, *, parallel: bool = False) -> Iterator[dict[str, Any]]:
+        """The native settings, for one solve or for several that may run side by side."""
+        with native_settings(self._options) as settings:
+            if "max_applications" in settings:
+                settings["max_applications"] = max(settings["max_applications"] - self._probes, 0)
+            if parallel:
+                # Python operators are seldom safe to call from two threads at once.
+                settings.setdefault("threads", 1 if self.operator._calls_python else 0)
+            yield settings
+
+    def solution(self, fields: dict[str, Any]) -> Solution:
+        """The native result. The first one also counts the call that found the operator's type."""
+        fields["applications"] += self._probes
+        self._probes = 0
+        return Solution(**fields)
+
+    def _has_real_input(self) -> bool:
+        if self._options.get("real_input") is not None:
+            return flag("real_input", self._options["real_input"])
+        bounded = self.model.get("nonnegative", False) or "lower" in self.model or "upper" in self.model
+        return bounded or self._real_adjoint
+
+    def _on_grid(self, shape: tuple[int, ...]) -> Operator:
+        if np.prod(shape, dtype=float) != self.operator.shape[1]:
+            raise ValueError(f"shape is {shape}, but the operator takes {self.operator.shape[1]} entries")
+        return self.operator.reshape(shape, self.operator.output_shape)
+
+    def _adapt(self, A: OperatorLike, example: Array) -> Operator:
+        if isinstance(A, tuple | list) and len(A) == 2 and all(map(callable, A)):
+            return self._probe(A[0], A[1], np.zeros_like(floats("b", example)))
+        if is_linop(A):
+            return self._probe(A, A.H, np.zeros(A.oshape, np.result_type(example, float)))
+        if not is_operator(A):
+            return build("matrix", dense(A))
+        operator = as_operator(A)
+        if not getattr(A, "clinear", True) and operator.dtype.kind == "c":
+            # PyLops marks its maps from real to complex arrays only in this way.
+            flat = self._probe(A.matvec, A.rmatvec, np.zeros(operator.shape[0], complex))
+            return flat.reshape(operator.input_shape, operator.output_shape)
+        return operator
+
+    def _probe(self, apply: Function, apply_adjoint: Function, y: Array) -> Operator:
+        """Learns the shape and type of x from one call of the adjoint."""
+        x = np.atleast_1d(numeric("the result of apply_adjoint", apply_adjoint(y.copy())))
+        self._probes += 1
+        self._real_adjoint = y.dtype.kind == "c" and x.dtype.kind != "c"
+        if self._real_adjoint:
+            apply = _OnRealPart(apply)
+        return from_fn(x.shape, y.shape, apply, apply_adjoint, dtype=np.result_type(x, y))
+
+
+class _OnRealPart:
+    def __init__(self, function: Function) -> None:
+        self._function = function
+
+    def __call__(self, x: Array) -> ArrayLike:
+        return self._function(x.real.copy())
