@@ -107,6 +107,16 @@ impl Metered {
         }
     }
 
+    /// Begins a new task on the same operator: new settings, no counts, and the clock at zero.
+    pub fn restart(&mut self, settings: &Settings) {
+        *self = Self::new(self.operator.clone(), settings);
+    }
+
+    /// Another operator under the same settings and the same clock, with counts of its own.
+    pub fn sibling(&self, operator: Operator) -> Self {
+        Self { started: self.started, ..Self::new(operator, &self.settings) }
+    }
+
     /// A stand-in for part of the operator. Its calls are not applications and its iterates are not
     /// reported, but the time limit and the callback still end it.
     pub fn nested(&self, operator: Operator) -> Self {
