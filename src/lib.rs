@@ -12,6 +12,7 @@ mod settings;
 mod solution;
 mod solver;
 mod system;
+mod tasks;
 
 pub use deconvolve::{Basis, Deconvolution, Deconvolved, Frame, Psf};
 pub use error::Error;
@@ -23,3 +24,4 @@ pub use settings::{Method, Progress, Settings};
 pub use solution::{Route, Solution, Status};
 pub use ssnal_operators as operators;
 pub use ssnal_operators::{Complex64, LinearOperator, Operator, OperatorError};
+pub use tasks::{BatchItem, CrossValidation, Folds, Lambdas, Prepared};

@@ -4,6 +4,7 @@ use std::fmt;
 use std::ops::ControlFlow;
 use std::str::FromStr;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use crate::error::{Error, require};
@@ -136,6 +137,19 @@ impl Settings {
     /// `ControlFlow::Break` ends the solve with the best `x` so far.
     pub fn callback(self, callback: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
         Self { callback: Some(Arc::new(callback)), ..self }
+    }
+
+    /// The same settings, except that the callback's first `Break` holds for every solve that shares them.
+    pub(crate) fn with_lasting_stop(&self) -> Self {
+        let Some(callback) = self.callback.clone() else { return self.clone() };
+        let stopped = AtomicBool::new(false);
+        self.clone().callback(move |progress| {
+            if stopped.load(Ordering::Relaxed) || callback(progress).is_break() {
+                stopped.store(true, Ordering::Relaxed);
+                return ControlFlow::Break(());
+            }
+            ControlFlow::Continue(())
+        })
     }
 
     pub(crate) fn validate(&self) -> Result<(), Error> {

@@ -38,6 +38,13 @@ impl fmt::Display for Status {
     }
 }
 
+impl Status {
+    /// Whether a limit or the callback ended the solve, which then ends the task around it too.
+    pub(crate) fn is_stop(self) -> bool {
+        !matches!(self, Self::Converged | Self::Stalled | Self::Infeasible)
+    }
+}
+
 /// A part of the solver. Which ones run on a given problem may change between releases.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -87,13 +94,20 @@ pub struct Solution<X = f64, Y = X> {
     /// The dual point of the certificate, in the operator's output shape. For the Lasso it is the
     /// residual `A x − b`, scaled so that `‖Aᴴ y‖∞ ≤ λ`.
     pub dual: ArrayD<Y>,
+    /// With [`debias`](crate::Problem::debias), the least-squares refit of `x` on its support. It ignores
+    /// `l2` and the constraints. Every other field describes `x`.
+    pub debiased: Option<ArrayD<X>>,
     /// How the solve ended.
     pub status: Status,
-    /// The absolute weight of the penalty.
+    /// The absolute weight of the penalty. For a constrained form, the one at which the Lasso has the
+    /// same solution.
     pub lambda: f64,
-    /// The objective at `x`.
+    /// The noise level, given or estimated, if `λ` came from one.
+    pub noise: Option<f64>,
+    /// The objective at `x`: `‖x‖₁` under `residual_norm`, and `½ ‖A x − b‖²` under `l1_norm`.
     pub objective: f64,
-    /// The relative duality gap, a bound on the objective's relative error.
+    /// The relative duality gap, a bound on the objective's relative error. It is infinite where `x`
+    /// misses a constraint.
     pub gap: f64,
     /// The paper's residual `‖x − prox(x − Aᴴy)‖ / (1 + ‖x‖ + ‖y‖)` at `y = ∇h(A x)`.
     pub eta: f64,

@@ -64,16 +64,57 @@ fn check_weights(name: &str, weights: &Values) -> Result<(), Error> {
     )))
 }
 
+/// Refuses `name` together with the first of `others` that is present.
+fn refuse_with(name: &str, others: &[(bool, &str)]) -> Result<(), Error> {
+    others.iter().find(|(present, _)| *present).map_or(Ok(()), |(_, other)| {
+        Err(Error::Invalid(format!("{name} cannot be combined with {other}; drop one of the two")))
+    })
+}
+
 impl Statement {
     pub fn checked_target(&self) -> Result<Target, Error> {
         let Some(target) = self.target else {
-            return Err(Error::Invalid("the problem has no lambda; set lambda or lambda_ratio".into()));
+            return Err(Error::Invalid(
+                "the problem has no lambda; set lambda, lambda_ratio, residual_norm, l1_norm or noise".into(),
+            ));
         };
         match target {
             Target::Lambda(value) => self.check_lambda("lambda", value)?,
             Target::LambdaRatio(value) => self.check_lambda("lambda_ratio", value)?,
+            Target::ResidualNorm(value) => self.check_constraint("residual_norm", value)?,
+            Target::L1Norm(value) => self.check_constraint("l1_norm", value)?,
+            Target::Noise(value) => {
+                require!(
+                    value.is_finite() && value > 0.0,
+                    "noise is {value}; give a positive standard deviation, or residual_norm = 0 for exact data"
+                );
+                self.check_least_squares("noise")?;
+            }
+            Target::EstimatedNoise => self.check_least_squares("noise")?,
         }
         Ok(target)
+    }
+
+    fn check_constraint(&self, name: &str, value: f64) -> Result<(), Error> {
+        require!(value.is_finite() && value >= 0.0, "{name} is {value}; give a finite value of 0 or more");
+        self.check_least_squares(name)?;
+        // The certificates need a penalty that scales with x.
+        refuse_with(
+            name,
+            &[
+                (self.l2 > 0.0, "l2"),
+                (self.lower.is_some(), "lower"),
+                (self.upper.is_some(), "upper"),
+                (self.penalty.is_some(), "a custom penalty"),
+            ],
+        )
+    }
+
+    fn check_least_squares(&self, name: &str) -> Result<(), Error> {
+        refuse_with(
+            name,
+            &[(self.loss.is_some(), "a loss other than the squared one"), (self.linear.is_some(), "linear")],
+        )
     }
 
     pub fn check_lambda(&self, name: &str, value: f64) -> Result<(), Error> {
@@ -91,14 +132,22 @@ impl Statement {
             input.len() > 0 && output.len() > 0,
             "the operator has an empty shape; it needs at least one entry each way"
         );
-        output.check("the data", &self.data)?;
-        for (name, values) in [("linear", &self.linear), ("x0", &self.x0)] {
-            values.as_ref().map_or(Ok(()), |values| input.check(name, values))?;
-        }
+        self.check_data(input, output)?;
+        self.linear.as_ref().map_or(Ok(()), |linear| input.check("linear", linear))?;
         if let Some(weights) = &self.sample_weight {
             output.check_shape("sample_weight", &weights.shape)?;
             check_weights("sample_weight", weights)?;
         }
+        if self.debias {
+            self.check_least_squares("debias")?;
+        }
+        self.check_penalty(input)
+    }
+
+    /// Checks what can differ within a batch.
+    pub fn check_data(&self, input: Side<'_>, output: Side<'_>) -> Result<(), Error> {
+        output.check("the data", &self.data)?;
+        self.x0.as_ref().map_or(Ok(()), |x0| input.check("x0", x0))?;
         if let Some(loss) = &self.loss {
             require!(
                 output.parts == 1,
@@ -109,7 +158,7 @@ impl Statement {
                     .map_err(|cause| Error::Invalid(format!("{cause} (at index {index})")))?;
             }
         }
-        self.check_penalty(input)
+        Ok(())
     }
 
     fn check_penalty(&self, input: Side<'_>) -> Result<(), Error> {

@@ -2,7 +2,7 @@
 
 mod check;
 mod prepare;
-mod report;
+pub(crate) mod report;
 
 use std::fmt;
 use std::sync::Arc;
@@ -11,14 +11,18 @@ use bytemuck::cast_slice;
 use ndarray::{ArcArray, AsArray, Dimension, IxDyn};
 use ssnal_operators::{LinearOperator, Operator, Scalar};
 
+use crate::Penalty;
 use crate::losses::Loss;
-use crate::{Error, Penalty, Settings, Solution};
 
 /// How the penalty's weight is set.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Target {
     Lambda(f64),
     LambdaRatio(f64),
+    ResidualNorm(f64),
+    L1Norm(f64),
+    Noise(f64),
+    EstimatedNoise,
 }
 
 /// An array in row-major order, with complex values as pairs.
@@ -62,6 +66,7 @@ pub(crate) struct Statement {
     pub sample_weight: Option<Values>,
     pub linear: Option<Values>,
     pub x0: Option<Values>,
+    pub debias: bool,
 }
 
 /// `min h(A x) − ⟨c, x⟩ + p(x)`: by default the Lasso, `½ ‖A x − b‖² + λ ‖x‖₁`.
@@ -107,6 +112,7 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
             sample_weight: None,
             linear: None,
             x0: None,
+            debias: false,
         };
         Self { operator: Operator::new(operator), statement }
     }
@@ -124,6 +130,32 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
     /// Sets `λ` to this share of the least `λ` at which every penalised entry is zero.
     pub fn lambda_ratio(self, ratio: f64) -> Self {
         self.with(|statement| statement.target = Some(Target::LambdaRatio(ratio)))
+    }
+
+    /// In place of `λ`: the least `‖x‖₁` with `‖A x − b‖ ≤ residual_norm`. Zero is basis pursuit, met to
+    /// `tol · ‖b‖`. If no `x` meets it, the solve ends as [`Infeasible`](crate::Status::Infeasible).
+    ///
+    /// Weights and groups change the norm of `x` as they change the penalty.
+    pub fn residual_norm(self, residual_norm: f64) -> Self {
+        self.with(|statement| statement.target = Some(Target::ResidualNorm(residual_norm)))
+    }
+
+    /// In place of `λ`: the least `½ ‖A x − b‖²` with `‖x‖₁ ≤ l1_norm`.
+    ///
+    /// Weights and groups change the norm of `x` as they change the penalty.
+    pub fn l1_norm(self, l1_norm: f64) -> Self {
+        self.with(|statement| statement.target = Some(Target::L1Norm(l1_norm)))
+    }
+
+    /// Sets `λ` just high enough that white noise of this standard deviation, in each measurement,
+    /// would most likely give `x = 0`.
+    pub fn noise(self, noise: f64) -> Self {
+        self.with(|statement| statement.target = Some(Target::Noise(noise)))
+    }
+
+    /// As [`noise`](Self::noise), with the level estimated from the data.
+    pub fn estimate_noise(self) -> Self {
+        self.with(|statement| statement.target = Some(Target::EstimatedNoise))
     }
 
     /// Requires `x ≥ 0`.
@@ -199,20 +231,10 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
         self.with(|statement| statement.x0 = Some(Values::new(x0)))
     }
 
-    /// Solves the problem. A solve that stops early is not an error: see [`Solution::status`].
-    pub fn solve(&self, settings: &Settings) -> Result<Solution<X, Y>, Error> {
-        let target = self.statement.checked_target()?;
-        let mut session = self.session(settings)?;
-        let x0 = self.statement.x0.as_ref().map(|x0| &x0.flat[..]);
-        let (lambda, start) = match target {
-            Target::Lambda(lambda) => (lambda, session.point_at(x0)?),
-            Target::LambdaRatio(ratio) => {
-                let (largest, at_largest) = session.lambda_max()?;
-                (ratio * largest, if x0.is_some() { session.point_at(x0)? } else { at_largest })
-            }
-        };
-        let outcome = session.solve(lambda, start)?;
-        Ok(self.report(&session, outcome))
+    /// Also refits the entries on the support by least squares, into
+    /// [`Solution::debiased`](crate::Solution::debiased). It needs the squared loss.
+    pub fn debias(self, debias: bool) -> Self {
+        self.with(|statement| statement.debias = debias)
     }
 }
 

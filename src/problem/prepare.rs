@@ -29,20 +29,21 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
     /// Checks everything but `λ`, and readies the problem for solves.
     pub(crate) fn session(&self, settings: &Settings) -> Result<Session, Error> {
         self.statement.check(self.input(), self.output())?;
-        self.statement.session(real_view(self.operator.clone()), self.input(), settings)
+        self.statement.session(self.real_operator(), self.input(), &settings.with_lasting_stop())
+    }
+
+    /// The operator that the solver sees: real, and with the weights of a squared loss in its rows.
+    pub(crate) fn real_operator(&self) -> Operator {
+        let operator = real_view(self.operator.clone());
+        match self.statement.row_scales() {
+            Some(scales) => with_scaled_rows(operator, scales),
+            None => operator,
+        }
     }
 }
 
 impl Statement {
-    fn session(
-        &self,
-        mut operator: Operator,
-        input: Side<'_>,
-        settings: &Settings,
-    ) -> Result<Session, Error> {
-        if let Some(scales) = self.row_scales() {
-            operator = with_scaled_rows(operator, scales);
-        }
+    fn session(&self, operator: Operator, input: Side<'_>, settings: &Settings) -> Result<Session, Error> {
         let model = Model {
             fit: self.fit(&self.data.flat),
             regularizer: Regularizer {

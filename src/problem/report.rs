@@ -24,7 +24,9 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
         Solution {
             x: shaped(self.input(), &certified.point.x),
             dual: shaped(self.output(), &certified.dual),
+            debiased: None,
             status,
+            noise: None,
             lambda,
             objective: certified.gap.objective,
             gap: certified.gap.relative,

@@ -1,0 +1,80 @@
+//! `min N(x)` with `A x = b`, by the method of multipliers (Bregman iteration).
+//!
+//! Each step is a Lasso on the data `b − y`, with `y` the residual of the step before. This adds back what
+//! the penalty shrank away, so `λ` need not go to zero: on the right face, one step fits the data exactly.
+
+use super::constraint::{Constraint, Form, residual};
+use super::pareto::LEAST_RATIO;
+use super::sequence::{solve_to, unless_stopped};
+use crate::math::vector::update;
+use crate::model::Point;
+use crate::model::fit::Fit;
+use crate::solver::session::{Outcome, Session};
+use crate::{Error, Status};
+
+/// The factor on `λ` before a step, unless the last one cut the residual to `FAST` of what it was.
+const LOWER: f64 = 0.25;
+const FAST: f64 = 0.2;
+/// A Lasso is solved to this multiple of the relative residual, within `LOOSEST`,
+const LOOSENESS: f64 = 1.0;
+const LOOSEST: f64 = 0.1;
+/// and at most to this share of the tolerance.
+const FINAL_SHARE: f64 = 0.3;
+/// Steps at the limit of rounding after which the method has stalled, and steps of any kind.
+const PATIENCE: (usize, usize) = (12, 100);
+
+pub(super) fn solve(session: &mut Session, x0: Option<&[f64]>) -> Result<Outcome, Error> {
+    let (largest, mut start) = session.lambda_max()?;
+    let form = Form::new(Constraint::Residual(0.0), &session.model, session.operator.settings.tol, largest);
+    let mut lambda = largest;
+    if x0.is_some() {
+        (start, lambda) = (session.point_at(x0)?, LOWER * largest);
+    }
+    let (mut tol, mut last_residual, mut stalls, mut steps) = (LOOSEST, 0.0, 0, 0);
+    loop {
+        let lasso = solve_to(session, tol, lambda, start)?;
+        let bound = form.bound(&session.model, &lasso.certified);
+        let mut point = lasso.certified.point.clone();
+        form.model.update_loss(&mut point);
+        steps += 1;
+        stalls += usize::from(lasso.status == Status::Stalled || lambda <= LEAST_RATIO * largest);
+        let ended = if form.gap(&point, &bound) <= form.tol {
+            Some(Status::Converged)
+        } else if form.is_out_of_reach(&point, &bound) {
+            Some(Status::Infeasible)
+        } else if lasso.status.is_stop() {
+            Some(lasso.status)
+        } else {
+            (stalls == PATIENCE.0 || steps == PATIENCE.1).then_some(Status::Stalled)
+        };
+        let mut gradient = point.gradient.clone();
+        let updated = unless_stopped(session.operator.adjoint(&point.residual, &mut gradient))?;
+        point.gradient = gradient;
+        if let Some(status) = ended.or(updated.err()) {
+            session.model = form.model.clone();
+            session.model.regularizer.strength.lambda = 0.0;
+            return Ok(Outcome { lambda: 0.0, ..form.outcome(status, lasso, point, bound) });
+        }
+
+        let misfit = residual(&point) / form.data_norm;
+        let is_fast = misfit <= form.tol.max(FAST * last_residual) || lambda <= LEAST_RATIO * largest;
+        let factor = if is_fast { 1.0 } else { LOWER };
+        // At x = 0 the residual holds no shrinkage to add back.
+        let memory = if lambda == largest { 0.0 } else { factor };
+        start = shift_data(session, &form, point, &lasso.certified.point, memory);
+        (lambda, last_residual) = (factor * lambda, misfit);
+        tol = (LOOSENESS * misfit).min(LOOSEST).max(FINAL_SHARE * form.tol);
+    }
+}
+
+/// Sets the data to `b − memory · y` for the residual `y` of `solved`, and restates `point` for them.
+fn shift_data(session: &mut Session, form: &Form, mut point: Point, solved: &Point, memory: f64) -> Point {
+    let mut data = form.model.fit.data.to_vec();
+    update(&mut data, [&solved.residual], move |b, [y]| b - memory * y);
+    session.model.fit = Fit::squared(data.into());
+    session.model.update_loss(&mut point);
+    update(&mut point.gradient, [&solved.gradient], move |own, [added]| own + memory * added);
+    // A gradient made of sums proves nothing.
+    point.fresh = false;
+    point
+}

@@ -1,0 +1,90 @@
+//! Solves that follow one another in a session, each starting where the earlier ones point.
+
+use crate::math::vector::{gather, scatter, update};
+use crate::model::Point;
+use crate::model::metered::{Halt, Step};
+use crate::solver::certify::certify;
+use crate::solver::session::{Outcome, Session};
+use crate::{Error, Status};
+
+/// The applications that a solve may take to certify its result, whatever the limit.
+const CERTIFYING: usize = 2;
+/// A line through two solutions is followed for at most this many times their distance.
+const FARTHEST: f64 = 3.0;
+
+/// Turns the end of the work into a status, and passes errors on.
+pub(super) fn unless_stopped<T>(step: Step<T>) -> Result<Result<T, Status>, Error> {
+    match step {
+        Ok(value) => Ok(Ok(value)),
+        Err(Halt::Finished(status)) => Ok(Err(status)),
+        Err(Halt::Failed(error)) => Err(error),
+    }
+}
+
+/// [`Session::solve`] where earlier solves may have used up the applications. `start` must be fresh.
+pub(super) fn solve(session: &mut Session, lambda: f64, mut start: Point) -> Result<Outcome, Error> {
+    let operator = &mut session.operator;
+    if operator.counts.applications + CERTIFYING <= operator.settings.max_applications {
+        return session.solve(lambda, start);
+    }
+    session.model.regularizer = session.model.regularizer.with_lambda(lambda);
+    let certified = operator.unlimited(|operator| certify(operator, &session.model, &mut start, false))?;
+    Ok(Outcome { status: Status::ApplicationLimit, lambda, certified })
+}
+
+/// [`solve`] to another tolerance than that of the settings.
+pub(super) fn solve_to(session: &mut Session, tol: f64, lambda: f64, start: Point) -> Result<Outcome, Error> {
+    let own = std::mem::replace(&mut session.operator.settings.tol, tol);
+    let outcome = solve(session, lambda, start);
+    session.operator.settings.tol = own;
+    outcome
+}
+
+/// The last two solutions along a path. On one face, the Lasso's solution is linear in `λ`.
+pub(super) struct Trail {
+    latest: Point,
+    /// The `λ` that `latest` solves, unless it is only a start.
+    lambda: Option<f64>,
+    earlier: Option<(f64, Vec<f64>)>,
+}
+
+impl Trail {
+    pub fn new(start: Point) -> Self {
+        Self { latest: start, lambda: None, earlier: None }
+    }
+
+    /// Solves at `lambda` to `tol`, and remembers the solution.
+    pub fn solve(&mut self, session: &mut Session, lambda: f64, tol: f64) -> Result<Outcome, Error> {
+        let predicted = unless_stopped(self.predict(session, lambda))?.ok().flatten();
+        let outcome = solve_to(session, tol, lambda, predicted.unwrap_or_else(|| self.latest.clone()))?;
+        let replaced = std::mem::replace(&mut self.latest, outcome.certified.point.clone());
+        if let Some(last) = self.lambda.replace(lambda).filter(|&last| last != lambda) {
+            self.earlier = Some((last, replaced.x));
+        }
+        Ok(outcome)
+    }
+
+    /// The point at `lambda` on the line through the two solutions, kept on the face of the latest, if
+    /// it is better than the latest.
+    fn predict(&self, session: &mut Session, lambda: f64) -> Step<Option<Point>> {
+        let (Some(last), Some((before, earlier))) = (self.lambda, &self.earlier) else { return Ok(None) };
+        let reach = (lambda - last) / (last - before);
+        let Session { operator, model, .. } = session;
+        model.regularizer = model.regularizer.with_lambda(lambda);
+        let face = model.regularizer.face(&self.latest.x);
+        if reach == 0.0 || reach.abs() > FARTHEST || face.len() == 0 {
+            return Ok(None);
+        }
+        let (start, mut moved) = (gather(&self.latest.x, &face.indices), gather(earlier, &face.indices));
+        update(&mut moved, [&start], move |earlier, [latest]| latest + reach * (latest - earlier));
+        model.regularizer.structure.clip(&face, &start, &mut moved);
+        let mut point = self.latest.clone();
+        scatter(&mut point.x, &face.indices, &moved);
+        model.update_image(operator, &mut point)?;
+        if model.objective(&point) < model.objective(&self.latest) {
+            model.update_gradient(operator, &mut point)?;
+            return Ok(Some(point));
+        }
+        Ok(None)
+    }
+}
