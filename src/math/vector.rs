@@ -7,7 +7,9 @@ use std::array::from_fn;
 
 use rayon::prelude::*;
 
-/// Independent accumulators in a reduction: enough to hide the latency of an addition.
+/// Entries in an inner loop. A fixed length frees it of bounds checks, so that it vectorises.
+pub(crate) const BLOCK: usize = 64;
+/// Independent accumulators in a short sum: enough to hide the latency of an addition.
 const LANES: usize = 8;
 /// Entries in one task. Shorter vectors stay on one thread, since waking another costs more.
 const CHUNK: usize = 1 << 15;
@@ -55,6 +57,26 @@ pub(crate) fn merge_chunks<T: Send>(
     parts.into_iter().reduce(merge).expect("there are at least two chunks")
 }
 
+/// Entry `i` of each input.
+#[inline(always)]
+fn across<const N: usize>(inputs: &[&[f64]; N], i: usize) -> [f64; N] {
+    let mut values = [0.0; N];
+    for j in 0..N {
+        values[j] = inputs[j][i];
+    }
+    values
+}
+
+/// The `BLOCK` entries from `start` of each input.
+#[inline(always)]
+fn blocks<'a, const N: usize>(inputs: &[&'a [f64]; N], start: usize) -> [&'a [f64]; N] {
+    let mut blocks = *inputs;
+    for block in &mut blocks {
+        *block = &block[start..][..BLOCK];
+    }
+    blocks
+}
+
 /// `out[i] = rule(out[i], [inputs[0][i], inputs[1][i], …])`.
 pub(crate) fn update<const N: usize>(
     out: &mut [f64],
@@ -65,9 +87,17 @@ pub(crate) fn update<const N: usize>(
         vectorized(
             #[inline(always)]
             move || {
-                let inputs: [&[f64]; N] = from_fn(|j| &inputs[j][offset..][..out.len()]);
-                for i in 0..out.len() {
-                    out[i] = rule(out[i], from_fn(|j| inputs[j][i]));
+                let (whole, rest) = out.as_chunks_mut::<BLOCK>();
+                let (mut start, rule) = (offset, rule);
+                for out in whole {
+                    let block = blocks(&inputs, start);
+                    for (i, out) in out.iter_mut().enumerate() {
+                        *out = rule(*out, across(&block, i));
+                    }
+                    start += BLOCK;
+                }
+                for (i, out) in rest.iter_mut().enumerate() {
+                    *out = rule(*out, across(&inputs, start + i));
                 }
             },
         )
@@ -80,25 +110,26 @@ pub(crate) fn reduce<const N: usize, const K: usize>(
     term: impl Fn([f64; N]) -> [f64; K] + Sync + Copy,
     merge: impl Fn([f64; K], [f64; K]) -> [f64; K] + Sync + Copy,
 ) -> [f64; K] {
-    let kernel = |start: usize, end: usize| {
+    let kernel = |mut start: usize, end: usize| {
         vectorized(
             #[inline(always)]
             move || {
-                let blocks = (end - start) / LANES;
-                let whole: [&[[f64; LANES]]; N] = from_fn(|j| &inputs[j][start..end].as_chunks().0[..blocks]);
-                let mut lanes = [[0.0; LANES]; K];
-                #[allow(clippy::needless_range_loop, reason = "the index runs over several arrays")]
-                for block in 0..blocks {
-                    for lane in 0..LANES {
-                        let merged =
-                            merge(from_fn(|k| lanes[k][lane]), term(from_fn(|j| whole[j][block][lane])));
-                        for k in 0..K {
-                            lanes[k][lane] = merged[k];
+                let (mut total, term) = ([0.0; K], term);
+                if start + BLOCK <= end {
+                    let mut lanes = [[0.0; BLOCK]; K];
+                    while start + BLOCK <= end {
+                        let block = blocks(&inputs, start);
+                        for i in 0..BLOCK {
+                            let merged = merge(from_fn(|k| lanes[k][i]), term(across(&block, i)));
+                            for (lane, value) in lanes.iter_mut().zip(merged) {
+                                lane[i] = value;
+                            }
                         }
+                        start += BLOCK;
                     }
+                    total = (0..BLOCK).map(|i| from_fn(|k| lanes[k][i])).fold(total, merge);
                 }
-                let rest = (start + blocks * LANES..end).map(|i| term(from_fn(|j| inputs[j][i])));
-                (0..LANES).map(|lane| from_fn(|k| lanes[k][lane])).chain(rest).fold([0.0; K], merge)
+                (start..end).map(|i| term(across(&inputs, i))).fold(total, merge)
             },
         )
     };
@@ -180,4 +211,12 @@ pub(crate) fn short_add_scaled(out: &mut [f64], factor: f64, x: &[f64]) {
     for (out, x) in out.iter_mut().zip(x) {
         *out += factor * x;
     }
+}
+
+/// The place of the largest entry of a short vector, if any is positive.
+#[inline(always)]
+pub(crate) fn short_argmax(values: &[f64]) -> Option<usize> {
+    // Non-negative floats are ordered like their bits, and an integer maximum vectorises.
+    let largest = values.iter().map(|value| value.to_bits() as i64).fold(0, i64::max);
+    values.iter().position(|value| largest > 0 && value.to_bits() as i64 == largest)
 }

@@ -46,9 +46,9 @@ impl Model {
         };
         let radius = regularizer.strength.lambda * regularizer.structure.slopes().1;
         let mut scale = self.feasible_scale(point, gauge, radius);
-        let mut relative = relative_to(self.lower_bound(point, scale));
+        let mut relative = relative_to(self.lower_bound(point, gauge, scale));
         if scale < 1.0 && regularizer.strength.l2 > 0.0 {
-            let unscaled = relative_to(self.lower_bound(point, 1.0));
+            let unscaled = relative_to(self.lower_bound(point, gauge, 1.0));
             if unscaled < relative {
                 (scale, relative) = (1.0, unscaled);
             }
@@ -71,9 +71,10 @@ impl Model {
     }
 
     /// `−h*(s y) − p*(c − s Aᵀy)`.
-    fn lower_bound(&self, point: &Point, scale: f64) -> f64 {
+    fn lower_bound(&self, point: &Point, gauge: f64, scale: f64) -> f64 {
         let (strength, structure) = (self.regularizer.strength, &self.regularizer.structure);
         let penalty = match &self.linear {
+            None if strength.l2 == 0.0 && structure.is_norm() && scale * gauge <= strength.lambda => 0.0,
             None => structure.conjugate(strength, &point.x, &point.gradient, scale),
             Some(linear) => {
                 let mut scaled = point.gradient.clone();

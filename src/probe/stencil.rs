@@ -115,6 +115,16 @@ impl Stencil {
         self.at([0; AXES])
     }
 
+    /// The condition number to expect of a face: the Gram matrix's gain on a source's own width, over its
+    /// least eigenvalue on three adjacent entries.
+    pub fn condition(&self) -> f64 {
+        let gain: f64 = self.neighbours.iter().map(|&offset| self.at(offset).abs()).sum();
+        let nearest = self.neighbours[0];
+        let (one, two) = (self.at(nearest).abs(), self.at(nearest.map(|at| 2 * at)));
+        let least = self.peak() + 0.5 * (two - (two * two + 8.0 * one * one).sqrt());
+        (self.peak() + gain) / least.min(self.peak() - two).max(NEGLIGIBLE * self.peak())
+    }
+
     pub fn is_exact(&self) -> bool {
         self.exact_rows.is_empty()
     }

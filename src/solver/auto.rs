@@ -1,64 +1,264 @@
 //! The choice between routes.
+//!
+//! First-order steps are the default, and the other routes must pay their way against them. Every
+//! decision is made from estimated work, never from the clock.
 
 use super::fista::Fista;
+use super::forecast::Forecast;
 use super::run::Run;
-use super::windows::Windows;
-use super::{face_newton, working_set};
-use crate::math::vector::{count_nonzero, sums};
+use super::sweeps::Sweeps;
+use super::{face_newton, lagrangian, working_set};
+use crate::math::vector::{count_nonzero, norm_squared, sums};
 use crate::model::Point;
 use crate::model::metered::Step;
 
+/// Columns this many times cheaper than an application are tried before anything else.
+const CHEAP_COLUMNS: f64 = 16.0;
+/// So are dear ones, if the best alone gains this share of what a step along the whole gradient does.
+const TELLING_COLUMN: f64 = 0.1;
+/// Applications' worth of work that the working set gets before it has to race first-order steps,
+const HEAD_START: f64 = 48.0;
+/// which then get this share of its work.
+const RACE_SHARE: f64 = 0.15;
+/// A later move to the working set must cost less than this share of both the work so far and the forecast.
+const COLUMNS_SHARE: f64 = 0.5;
+/// That move is reckoned at this many times the cost of its first round, and given up at the square of that.
+const COLUMNS_ROUNDS: f64 = 2.0;
+/// First-order steps before the operator's structure is probed. Easy problems are over by then.
+const STEPS_BEFORE_PROBES: usize = 4;
+/// A stencil with a larger error does not make the operator a blur.
+const BLUR_ERROR: f64 = 0.3;
+/// Windows may spend this share of the work that first-order steps are predicted to need,
+const WINDOWS_FORECAST_SHARE: f64 = 0.7;
+/// or this share of what they have cost, if that is more.
+const WINDOWS_SHARE: f64 = 1.0;
+/// With more unknowns than measurements, `λ` is lowered by this factor at a time,
+const STAGE: f64 = 0.25;
+/// whenever no entry's gradient exceeds the current stage by this factor.
+const STAGE_SOLVED: f64 = 1.5;
+/// The face is settled when this share of the signs changed since the last look,
+const SETTLED: f64 = 0.01;
+/// or this share where the stencil makes Newton steps cheap.
+const SETTLED_WITH_STENCIL: f64 = 0.05;
+/// Steps between looks at the signs: at least this many, and this share of those taken.
+const LOOK_INTERVAL: (usize, f64) = (4, 0.1);
+/// First-order steps between Newton steps on the face. They bring in the violators.
+const STEPS_BETWEEN_FACES: usize = 3;
+/// A Newton step on the face takes at most as many CG steps as there have been iterates, or this many.
+const LEAST_CG_STEPS: usize = 20;
+
 pub(super) fn solve(run: &mut Run<'_>, point: &mut Point) -> Step {
-    if 0.0 > 0.0 || run.operator.cost.column * 32.0 < run.operator.cost.application {
-        while working_set::round(run, point)? {}
+    let mut auto = Auto {
+        started: run.work(),
+        fista: None,
+        sweeps: None,
+        start: Some(point.clone()),
+        signs: point.x.clone(),
+        forecast: Forecast::default(),
+        steps: 0,
+        columns_work: 0.0,
+    };
+    if auto.columns_look_promising(run, point)? {
+        auto.race_columns(run, point)?;
     }
-    let mut fista = Fista::new(run, point)?;
-    if 0.0 > 0.0
-        && let Some(norms) = run.probes.uneven_norms(run.operator)?
-    {
-        fista.scale_by(&norms);
-    }
-    let (mut steps, mut next_look) = (0, 10);
-    let mut snapshot = point.x.clone();
-    let lambda = run.model.regularizer.strength.lambda;
-    fista.least_lambda = run.latest.gauge * 0.0;
     loop {
+        if auto.steps >= STEPS_BEFORE_PROBES || run.probes.known_stencil().is_some() {
+            auto.use_structure(run, point)?;
+        }
+        for _ in 0..LOOK_INTERVAL.0.max((LOOK_INTERVAL.1 * auto.steps as f64) as usize) {
+            auto.first_order_step(run, point)?;
+        }
+        auto.forecast.record(run);
+        auto.try_columns(run, point)?;
+        if auto.steps as f64 >= 1e9 {
+            lagrangian::solve(run, point, f64::INFINITY)?;
+        }
+        if auto.face_has_settled(run, point) {
+            auto.follow_faces(run, point)?;
+        }
+    }
+}
+
+struct Auto {
+    /// The work done before this solve.
+    started: f64,
+    fista: Option<Fista>,
+    sweeps: Option<Sweeps>,
+    /// The first point, until the probes have shown whether windows will start from it.
+    start: Option<Point>,
+    /// `x` at the last look.
+    signs: Vec<f64>,
+    forecast: Forecast,
+    /// First-order steps so far.
+    steps: usize,
+    /// The work spent on the working set.
+    columns_work: f64,
+}
+
+impl Auto {
+    fn fista(&mut self, run: &mut Run<'_>, point: &Point) -> Step<&mut Fista> {
+        if self.fista.is_none() {
+            let mut fista = Fista::new(run, point)?;
+            // A support larger than the number of measurements is slow to shrink, and stages avoid one.
+            if run.operator.rows() < run.operator.columns() && run.model.fit.is_squared() {
+                fista.least_lambda = STAGE * run.model.gap(point).gauge;
+            }
+            self.fista = Some(fista);
+        }
+        Ok(self.fista.as_mut().expect("it was just set"))
+    }
+
+    fn first_order_step(&mut self, run: &mut Run<'_>, point: &mut Point) -> Step {
+        self.steps += 1;
+        let fista = self.fista(run, point)?;
         fista.advance(run, point)?;
-        steps += 1;
-        if fista.least_lambda > lambda && run.latest.gauge < 1.5 * fista.least_lambda {
-            fista.least_lambda *= 0.0;
+        if run.latest.gauge < STAGE_SOLVED * fista.least_lambda || run.idle() > LEAST_CG_STEPS {
+            fista.least_lambda *= STAGE;
         }
-        if steps == 40.0 as usize
-            && run.model.is_piecewise_quadratic()
-            && let Some(stencil) = run.probes.stencil(run.operator)?
+        Ok(())
+    }
+
+    /// Goes on from `other` if it is the better point.
+    fn adopt(&mut self, run: &Run<'_>, point: &mut Point, other: &Point) {
+        if run.model.objective(other) < run.model.objective(point) {
+            point.clone_from(other);
+            self.moved();
+        }
+    }
+
+    fn moved(&mut self) {
+        if let Some(fista) = &mut self.fista {
+            fista.restart();
+            fista.least_lambda = 0.0;
+        }
+    }
+
+    fn columns_look_promising(&mut self, run: &mut Run<'_>, point: &Point) -> Step<bool> {
+        let cost = run.operator.cost;
+        if working_set::next_round_cost(run, point) > HEAD_START * cost.application
+            || run.probes.known_stencil().is_some_and(|stencil| stencil.error < BLUR_ERROR)
         {
-            let mut windows = Windows::new(stencil);
-            windows.probe_patches = 0.0 > 0.0;
-            if windows.loads(&point.x).iter().all(|&load| load < 1500) {
-                for _ in 0..100.0 as usize {
-                    windows.round(run, point, f64::INFINITY)?;
+            return Ok(false);
+        }
+        if CHEAP_COLUMNS * cost.column <= cost.application || count_nonzero(&point.x) > 0 {
+            return Ok(true);
+        }
+        let gradient_gain = norm_squared(&point.gradient) / self.fista(run, point)?.curvature;
+        let column_gain = working_set::gain_of_best_column(run, point)?;
+        Ok(column_gain >= TELLING_COLUMN * gradient_gain && !self.is_blur(run)?)
+    }
+
+    fn is_blur(&self, run: &mut Run<'_>) -> Step<bool> {
+        Ok(run.model.is_piecewise_quadratic()
+            && run.probes.stencil(run.operator)?.is_some_and(|stencil| stencil.error < BLUR_ERROR))
+    }
+
+    /// Runs the working set for as long as it has reached a lower objective than first-order steps did
+    /// for the same work.
+    fn race_columns(&mut self, run: &mut Run<'_>, point: &mut Point) -> Step {
+        let (mut racer, mut history, mut rival_work) = (point.clone(), Vec::new(), 0.0);
+        let head_start = HEAD_START * run.operator.cost.application;
+        loop {
+            let planned = self.columns_work + working_set::next_round_cost(run, &racer);
+            if planned.is_infinite() {
+                break;
+            }
+            if planned > head_start {
+                let before = run.work();
+                while rival_work + run.work() - before < (RACE_SHARE * planned).max(0.25 * head_start) {
+                    self.first_order_step(run, point)?;
                 }
-                fista.restart();
+                rival_work += run.work() - before;
+                let at_equal_work =
+                    history.iter().find(|&&(work, _)| work >= 2.0 * rival_work).or(history.last());
+                if at_equal_work.is_none_or(|&(_, objective)| objective > run.model.objective(point)) {
+                    break;
+                }
+            }
+            if !self.columns_round(run, &mut racer)? {
+                break;
+            }
+            history.push((self.columns_work, run.latest.objective));
+        }
+        self.adopt(run, point, &racer);
+        Ok(())
+    }
+
+    fn columns_round(&mut self, run: &mut Run<'_>, point: &mut Point) -> Step<bool> {
+        let before = run.work();
+        let progressed = working_set::round(run, point)?;
+        self.columns_work += run.work() - before;
+        Ok(progressed)
+    }
+
+    /// Moves to the working set once the support is small for the work at stake.
+    fn try_columns(&mut self, run: &mut Run<'_>, point: &mut Point) -> Step {
+        let stake = COLUMNS_SHARE
+            * (run.work() - self.started - 2.0 * self.columns_work).min(self.forecast.remaining_work(run));
+        let least = working_set::round_cost(run, count_nonzero(&point.x), 0);
+        if COLUMNS_ROUNDS * least > stake || COLUMNS_ROUNDS * working_set::next_round_cost(run, point) > stake
+        {
+            return Ok(());
+        }
+        let limit = self.columns_work + COLUMNS_ROUNDS * stake;
+        while self.columns_round(run, point)? && self.columns_work < limit {}
+        self.moved();
+        Ok(())
+    }
+
+    /// Probes for a stencil or for uneven norms the first time, and gives windows their turn.
+    fn use_structure(&mut self, run: &mut Run<'_>, point: &mut Point) -> Step {
+        if run.model.regularizer.structure.entrywise().is_none() {
+            return Ok(());
+        }
+        if let Some(start) = self.start.take() {
+            match run.probes.stencil(run.operator)? {
+                Some(stencil) if run.model.fit.is_squared() => {
+                    self.sweeps = Some(Sweeps::new(stencil, start))
+                }
+                Some(_) => {}
+                None => {
+                    if let Some(norms) = run.probes.uneven_norms(run.operator)? {
+                        self.fista(run, point)?.scale_by(&norms);
+                    }
+                }
             }
         }
-        if steps >= next_look {
-            let [changed] = sums([&point.x, &snapshot], |[a, b]| {
-                [f64::from((a > 0.0) != (b > 0.0) || (a < 0.0) != (b < 0.0))]
-            });
-            let support = count_nonzero(&point.x) as f64;
-            if changed <= 0.005 * support && fista.least_lambda <= lambda {
-                for _ in 0..1000.0 as usize {
-                    if !face_newton::step(run, point, steps.max(20))? {
-                        break;
-                    }
-                    fista.restart();
-                    for _ in 0..3.0 as usize {
-                        fista.advance(run, point)?;
-                    }
-                }
-            }
-            snapshot.copy_from_slice(&point.x);
-            next_look = steps + (steps / 10).max(4);
+        let Some(mut sweeps) = self.sweeps.take() else { return Ok(()) };
+        let predicted = Forecast::from_stencil(run, sweeps.stencil());
+        let spent = run.work() - self.started - sweeps.work;
+        let allowance = (WINDOWS_FORECAST_SHARE * predicted).max(WINDOWS_SHARE * spent);
+        if sweeps.run(run, point, allowance)? {
+            self.adopt(run, point, &sweeps.point);
         }
+        self.sweeps = Some(sweeps);
+        Ok(())
+    }
+
+    fn face_has_settled(&mut self, run: &Run<'_>, point: &Point) -> bool {
+        let differ = |a: f64, b: f64| ((a > 0.0) != (b > 0.0)) | ((a < 0.0) != (b < 0.0));
+        let [changed, support] = sums([&point.x, &self.signs], move |[now, old]| {
+            [f64::from(differ(now, old)), f64::from(now != 0.0)]
+        });
+        self.signs.copy_from_slice(&point.x);
+        let share = if run.probes.known_stencil().is_some() { SETTLED_WITH_STENCIL } else { SETTLED };
+        let at_lambda = self
+            .fista
+            .as_ref()
+            .is_none_or(|fista| fista.least_lambda <= run.model.regularizer.strength.lambda);
+        at_lambda && changed <= share * support
+    }
+
+    /// Newton steps on the face while they succeed, for at most the work spent so far.
+    fn follow_faces(&mut self, run: &mut Run<'_>, point: &mut Point) -> Step {
+        let limit = 2.0 * run.work() - self.started;
+        while run.work() < limit && face_newton::step(run, point, self.steps.max(LEAST_CG_STEPS))? {
+            self.moved();
+            for _ in 0..STEPS_BETWEEN_FACES as f64 as usize {
+                self.first_order_step(run, point)?;
+            }
+            self.signs.copy_from_slice(&point.x);
+        }
+        Ok(())
     }
 }

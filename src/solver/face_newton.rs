@@ -16,11 +16,31 @@ const LEAVE: f64 = 1.0;
 const STEPS_PER_LOOK: usize = 2;
 /// Under a curved loss or penalty, the share of the residual below which the quadratic model is not trusted.
 const FORCING: f64 = 0.03;
-/// Halvings of a step that does not lower the objective, before it is given up.
+/// Ever smaller faces that one step tries before it is given up.
+const FACES_PER_STEP: usize = 4;
+/// Under a loss that is not squared, halvings of a step that does not lower the objective.
 const HALVINGS: usize = 3;
 
-/// Tries one step of at most `most_steps` CG steps. Returns whether it moved the point.
+/// Tries one step, with at most `most_steps` CG steps on a face. Returns whether it moved the point.
+///
+/// Entries that would cross their kinks stop there, which can raise the objective by more than the step
+/// gained. The rest then get a step of their own on the smaller face, to make up for it.
 pub(super) fn step(run: &mut Run<'_>, point: &mut Point, most_steps: usize) -> Step<bool> {
+    let most = run.model.objective(point) + run.resolution();
+    let mut trial: Option<Point> = None;
+    for _ in 0..FACES_PER_STEP as f64 as usize {
+        let Some(mut next) = solve_face(run, trial.as_ref().unwrap_or(point), most_steps)? else { break };
+        if run.model.objective(&next) <= most {
+            std::mem::swap(point, &mut next);
+            return run.observe(point).map(|()| true);
+        }
+        trial = Some(next);
+    }
+    Ok(false)
+}
+
+/// The point that CG reaches on the face of `point`, clipped to that face.
+fn solve_face(run: &mut Run<'_>, point: &Point, most_steps: usize) -> Step<Option<Point>> {
     run.operator.counts.note(Route::Face);
     run.operator.counts.newton_steps += 1;
     let face = run.model.regularizer.face(&point.x);
@@ -54,24 +74,26 @@ pub(super) fn step(run: &mut Run<'_>, point: &mut Point, most_steps: usize) -> S
         }
     }
 
+    if taken == 0 {
+        return Ok(None);
+    }
+    if trial.place(run, &cg.w, 1.0) == 0.0 && weights.is_none() {
+        trial.follow(run, point, &cg);
+        return Ok(Some(trial.point));
+    }
     let mut length = 1.0;
-    for _ in 0..if taken > 0 { 1 + HALVINGS } else { 0 } {
-        let exact = trial.place(run, &cg.w, length) == 0.0 && length == 1.0 && weights.is_none();
-        if exact {
-            trial.follow(run, point, &cg);
-        } else {
-            run.model.update_image(run.operator, &mut trial.point)?;
-        }
-        if run.model.objective(&trial.point) <= run.model.objective(point) + run.resolution() {
-            if !exact {
-                run.model.update_gradient(run.operator, &mut trial.point)?;
-            }
-            *point = trial.point;
-            return run.observe(point).map(|()| true);
+    for _ in 0..=HALVINGS {
+        run.model.update_image(run.operator, &mut trial.point)?;
+        if weights.is_none()
+            || run.model.objective(&trial.point) <= run.model.objective(point) + run.resolution()
+        {
+            run.model.update_gradient(run.operator, &mut trial.point)?;
+            return Ok(Some(trial.point));
         }
         length *= 0.5;
+        trial.place(run, &cg.w, length);
     }
-    Ok(false)
+    Ok(None)
 }
 
 /// A point along the Newton step.

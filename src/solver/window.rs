@@ -7,14 +7,12 @@ use crate::model::penalties::Strength;
 use crate::model::penalties::entrywise::Entrywise;
 use crate::probe::patches::Patches;
 use crate::probe::stencil::{Stencil, Table};
-use crate::system::pivoting::{Gram, Pivoting};
+use crate::system::pivoting::{self, Gram, Pivoting};
 
 /// Entries at zero that a window considers: this many, and this many more for each non-zero one.
-const CANDIDATES: (f64, f64) = (24.0, 2.0);
+const CANDIDATES: (f64, f64) = (24.0, 1.5);
 /// An entry is a candidate if its descent rate is within this share of `λ` of being positive.
 const NEAR_VIOLATION: f64 = 0.2;
-/// Entries less independent than this start at rest. A first-order iterate has many such.
-const INDEPENDENCE: f64 = 1e-6;
 /// Pivoting steps allowed for each member of a window.
 const STEPS_PER_MEMBER: usize = 4;
 
@@ -39,6 +37,9 @@ pub(super) struct Shared<'a> {
 pub(super) struct Window {
     pub indices: Vec<usize>,
     positions: Vec<Position>,
+    /// How many are non-zero, and how many others would move.
+    support: usize,
+    violators: usize,
 }
 
 impl Window {
@@ -68,8 +69,15 @@ impl Window {
             candidates.select_nth_unstable_by(room, |a, b| rates[b.0].total_cmp(&rates[a.0]));
             candidates.truncate(room);
         }
+        let (support, violators) =
+            (members.len(), candidates.iter().filter(|&&(i, _)| rates[i] > shared.tolerance).count());
         let (indices, positions) = members.into_iter().chain(candidates).unzip();
-        Some(Self { indices, positions })
+        Some(Self { indices, positions, support, violators })
+    }
+
+    /// An estimate of the work of [`Self::solve`].
+    pub fn cost(&self) -> f64 {
+        pivoting::cost(self.indices.len(), self.support, self.violators)
     }
 
     /// The members' new values, with the steps and work that they took.
@@ -83,8 +91,8 @@ impl Window {
             patches: self.indices.iter().map(|&index| patches?.get(index)).collect(),
         };
         let entries: Vec<_> = self.indices.iter().map(|&i| penalty.entry(i)).collect();
-        let start = (gather(&point.x, &self.indices), gather(&point.gradient, &self.indices));
-        let mut pivoting = Pivoting::new(&gram, &entries, strength, start, INDEPENDENCE);
+        let (x, gradient) = (gather(&point.x, &self.indices), gather(&point.gradient, &self.indices));
+        let mut pivoting = Pivoting::new(&gram, &entries, strength, x, gradient);
         pivoting.advance(tolerance, STEPS_PER_MEMBER * entries.len());
         (pivoting.x, pivoting.steps, pivoting.work)
     }
@@ -120,13 +128,10 @@ impl Gram for LocalGram<'_> {
         self.patches[j].map_or(self.table.between(0, 0), |patch| self.probed(patch, j, j))
     }
 
-    fn column(&self, j: usize, out: &mut [f64]) {
+    fn append_column(&self, j: usize, out: &mut Vec<f64>) {
         match self.patches[j] {
-            Some(patch) => out.iter_mut().enumerate().for_each(|(i, out)| *out = self.probed(patch, i, j)),
-            None => out
-                .iter_mut()
-                .zip(&self.keys)
-                .for_each(|(out, &key)| *out = self.table.between(key, self.keys[j])),
+            Some(patch) => out.extend((0..self.keys.len()).map(|i| self.probed(patch, i, j))),
+            None => out.extend(self.keys.iter().map(|&key| self.table.between(key, self.keys[j]))),
         }
     }
 }

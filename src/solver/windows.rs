@@ -13,7 +13,7 @@ use rayon::prelude::*;
 use super::run::Run;
 use super::window::{Region, Shared, Window};
 use crate::Route;
-use crate::math::grid::{AXES, Grid, Position, combine, plus};
+use crate::math::grid::{AXES, Grid, Position, combine};
 use crate::math::vector::{distance_squared, larger, reduce, update};
 use crate::model::Point;
 use crate::model::metered::Step;
@@ -33,6 +33,14 @@ const SHORT_STEP: f64 = 0.6;
 const SHIFT: f64 = 0.618_033_988_749_895;
 /// Windows solved between checks of the time limit and the callback.
 const WINDOWS_PER_POLL: usize = 256;
+
+/// How a round ended.
+pub(super) enum Round {
+    /// It lowered the objective by this much.
+    Gained(f64),
+    /// It did not run, as it would have cost this much.
+    TooDear(f64),
+}
 
 pub(super) struct Windows {
     pub stencil: Arc<Stencil>,
@@ -94,20 +102,8 @@ impl Windows {
         Grid(from_fn(|axis| stretches[axis].len() as isize)).positions().map(region).collect()
     }
 
-    /// The number of non-zero entries of `x` in each window.
-    pub fn loads(&self, x: &[f64]) -> Vec<usize> {
-        let load = |Region { corner, extent }| {
-            extent
-                .positions()
-                .filter(|&at| x[self.stencil.grid.wrapped_index(plus(corner, at))] != 0.0)
-                .count()
-        };
-        self.regions().into_iter().map(load).collect()
-    }
-
-    /// One round. Returns false if its probes would cost more than `allowance`, or it would exceed the
-    /// memory budget.
-    pub fn round(&mut self, run: &mut Run<'_>, point: &mut Point, allowance: f64) -> Step<bool> {
+    /// One round, unless it would cost more than `allowance` or exceed the memory budget.
+    pub fn round(&mut self, run: &mut Run<'_>, point: &mut Point, allowance: f64) -> Step<Round> {
         let regularizer = run.model.regularizer.clone();
         let (penalty, strength) =
             (regularizer.structure.entrywise().expect("windows need it"), regularizer.strength);
@@ -130,17 +126,19 @@ impl Windows {
         if 2 * rayon::current_num_threads() * largest * largest * size_of::<f64>()
             > run.operator.settings.memory_budget
         {
-            return Ok(false);
+            return Ok(Round::TooDear(f64::INFINITY));
+        }
+        let cost = 2.0 * run.operator.cost.application + windows.iter().map(Window::cost).sum::<f64>();
+        if cost > allowance {
+            return Ok(Round::TooDear(cost));
         }
         if self.probe_patches {
             let members: Vec<usize> = windows.iter().flat_map(|window| &window.indices).copied().collect();
             let affordable =
                 |combs: &Vec<_>| 2.0 * combs.len() as f64 * run.operator.cost.application <= allowance;
-            let Some(combs) = run.probes.patches.plan(run.operator, stencil, &members).filter(affordable)
-            else {
-                return Ok(false);
-            };
-            run.probes.patches.probe(run.operator, stencil, &combs)?;
+            if let Some(combs) = run.probes.patches.plan(run.operator, stencil, &members).filter(affordable) {
+                run.probes.patches.probe(run.operator, stencil, &combs)?;
+            }
         }
         run.operator.counts.note(Route::Windows);
         run.operator.counts.outer_steps += 1;
@@ -159,24 +157,23 @@ impl Windows {
                 run.operator.spend(work)?;
             }
         }
-        if descent < 0.0 {
-            settle(run, point, next, descent)?;
-        }
-        Ok(true)
+        let gain = if descent < 0.0 { settle(run, point, next, descent)? } else { 0.0 };
+        Ok(Round::Gained(gain))
     }
 }
 
 /// Moves `point` to `next.x`, or part of the way if the windows together overshoot. `descent` is the
-/// change of the objective over the whole step, less its quadratic term.
-fn settle(run: &mut Run<'_>, point: &mut Point, mut next: Point, descent: f64) -> Step {
+/// change of the objective over the whole step, less its quadratic term. Returns the gain.
+fn settle(run: &mut Run<'_>, point: &mut Point, mut next: Point, descent: f64) -> Step<f64> {
     run.model.update_image(run.operator, &mut next)?;
     let l2 = run.model.regularizer.strength.l2;
-    let length =
-        -descent / (distance_squared(&next.image, &point.image) + l2 * distance_squared(&next.x, &point.x));
-    if length < SHORT_STEP {
+    let bend = distance_squared(&next.image, &point.image) + l2 * distance_squared(&next.x, &point.x);
+    let length = Some(-descent / bend).filter(|&length| length < SHORT_STEP).unwrap_or(1.0);
+    if length < 1.0 {
         run.model.shorten(point, &mut next, length);
     }
     run.model.update_gradient(run.operator, &mut next)?;
     *point = next;
-    run.observe(point)
+    run.observe(point)?;
+    Ok(-length * (descent + 0.5 * length * bend))
 }

@@ -8,13 +8,13 @@ use ssnal_operators::matrix;
 use super::lagrangian;
 use super::run::Run;
 use crate::math::dense::{BLOCKED_COST, STREAMED_COST, times};
-use crate::math::vector::{gather, scatter, update};
+use crate::math::vector::{count_nonzero, gather, norm_squared, scatter, sums, update};
 use crate::model::metered::{Halt, Step};
 use crate::model::penalties::Regularizer;
 use crate::model::{Model, Point};
 use crate::probe::Probes;
 use crate::probe::columns::Columns;
-use crate::system::pivoting::Pivoting;
+use crate::system::pivoting::{self, Pivoting};
 use crate::{Route, Status};
 
 /// The fewest columns that a round adds.
@@ -39,17 +39,16 @@ const NESTED_STEPS: f64 = 20.0;
 const STEPS_PER_POLL: usize = 64;
 /// Pivoting gives up after this many steps for each column, which only rounding can cause.
 const MOST_STEPS_PER_COLUMN: usize = 30;
-/// Entries of a warm start that are less independent than this start at rest.
-const INDEPENDENCE: f64 = 1e-11;
 
 /// The cost of a round that ends with `size` columns after probing `added`; infinite if they do not fit in memory.
 pub(super) fn round_cost(run: &Run<'_>, size: usize, added: usize) -> f64 {
     if !Columns::fit(run.operator, size, true) {
         return f64::INFINITY;
     }
+    let pivoting = pivoting::cost(size + added / 2, size - added, added);
     let (rows, size, added) = (run.operator.rows() as f64, size as f64, added as f64);
     let solving = if run.model.is_piecewise_quadratic() {
-        STREAMED_COST * size * size * (added + size / 6.0)
+        pivoting
     } else {
         let system = if run.model.fit.is_squared() { size / 6.0 } else { rows };
         NESTED_STEPS * size * (BLOCKED_COST * size * system + 4.0 * STREAMED_COST * rows)
@@ -57,8 +56,31 @@ pub(super) fn round_cost(run: &Run<'_>, size: usize, added: usize) -> f64 {
     run.operator.cost.application + added * (run.operator.cost.column + BLOCKED_COST * rows * size) + solving
 }
 
+/// The cost of a round from `point`.
+pub(super) fn next_round_cost(run: &Run<'_>, point: &Point) -> f64 {
+    let support = count_nonzero(&point.x);
+    let cached = run.probes.columns.indices().iter().filter(|&&i| point.x[i] != 0.0).count();
+    let size = support + batch(run, support);
+    round_cost(run, size, size - cached)
+}
+
+/// `g² / ‖a‖²` for the column `a` with the steepest gradient `g`: twice what it alone can gain. One application.
+pub(super) fn gain_of_best_column(run: &mut Run<'_>, point: &Point) -> Step<f64> {
+    let Some(&best) = violators(run, point, 1)?.first().filter(|_| Columns::fit(run.operator, 1, true))
+    else {
+        return Ok(0.0);
+    };
+    run.probes.columns.fetch(run.operator, &[best])?;
+    let (rows, slot) = (run.operator.rows(), run.probes.columns.slots(&[best])[0]);
+    let (column, weights) =
+        (&run.probes.columns.values(rows)[slot * rows..][..rows], run.model.fit.curvature(&point.image));
+    let curvature =
+        weights.map_or_else(|| norm_squared(column), |w| sums([&w, column], |[w, a]| [w * a * a])[0]);
+    Ok(point.gradient[best].powi(2) / curvature)
+}
+
 /// How many violators to add: as many as cost about one application, within limits.
-pub(super) fn batch(run: &Run<'_>, support: usize) -> usize {
+fn batch(run: &Run<'_>, support: usize) -> usize {
     let (cost, size) = (run.operator.cost, support as f64);
     let each = cost.column + (BLOCKED_COST * run.operator.rows() as f64 + STREAMED_COST * size) * size;
     let affordable = (1.0 * cost.application / each) as usize;
@@ -158,9 +180,9 @@ fn pivot(run: &mut Run<'_>, point: &Point, indices: &[usize]) -> Step<Vec<f64>> 
     let Regularizer { strength, structure } = &run.model.regularizer;
     let penalty = structure.entrywise().expect("pivoting is chosen for entrywise penalties");
     let entries: Vec<_> = indices.iter().map(|&i| penalty.entry(i)).collect();
-    let start = (gather(&point.x, indices), gather(&point.gradient, indices));
+    let (x, gradient) = (gather(&point.x, indices), gather(&point.gradient, indices));
     let gram = run.probes.columns.gram(run.operator)?;
-    let mut pivoting = Pivoting::new(gram, &entries, *strength, start, INDEPENDENCE);
+    let mut pivoting = Pivoting::new(gram, &entries, *strength, x, gradient);
     loop {
         let solved = pivoting.advance(INNER_TOLERANCE * run.tol * strength.lambda, STEPS_PER_POLL);
         run.operator.spend(take(&mut pivoting.work))?;

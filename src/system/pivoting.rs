@@ -6,20 +6,31 @@
 
 use super::factor::Factor;
 use crate::math::dense::STREAMED_COST;
-use crate::math::vector::{clamped, short_add_scaled, short_dot, vectorized};
+use crate::math::vector::{clamped, larger, short_add_scaled, short_argmax, short_dot, vectorized};
 use crate::model::penalties::Strength;
 use crate::model::penalties::entrywise::{Entry, Segment};
 
 /// The least squared pivot, as a share of the diagonal. A dependent column then gives a long step along
 /// the null space, which ends where another entry leaves.
 const LEAST_PIVOT: f64 = 1e-13;
+/// Entries of the start whose squared pivot is below this share of the diagonal are put to rest.
+const INDEPENDENCE: f64 = 1e-10;
 /// Nanoseconds of loop overhead for each column that a solve or an update touches.
-const COLUMN_COST: f64 = 8.0;
+const COLUMN_COST: f64 = 10.0;
+
+/// An estimate of the work for `len` entries, of which `free` start on the face and `violators` would join it.
+pub(crate) fn cost(len: usize, free: usize, violators: usize) -> f64 {
+    let (len, free, joining) = (len as f64, free as f64, violators as f64);
+    let size = free + 0.25 * joining;
+    let start = free * (len + free * (0.5 * COLUMN_COST + STREAMED_COST * free / 6.0));
+    2.0 * COLUMN_COST * len + start + joining * size * (4.0 * COLUMN_COST + STREAMED_COST * (len + size))
+}
 
 /// A symmetric positive semidefinite matrix that is read by columns.
 pub(crate) trait Gram {
     fn diagonal(&self, j: usize) -> f64;
-    fn column(&self, j: usize, out: &mut [f64]);
+    /// Appends column `j` to `out`.
+    fn append_column(&self, j: usize, out: &mut Vec<f64>);
 }
 
 impl Gram for faer::Mat<f64> {
@@ -27,8 +38,8 @@ impl Gram for faer::Mat<f64> {
         self[(j, j)]
     }
 
-    fn column(&self, j: usize, out: &mut [f64]) {
-        out.copy_from_slice(self.col_as_slice(j));
+    fn append_column(&self, j: usize, out: &mut Vec<f64>) {
+        out.extend_from_slice(self.col_as_slice(j));
     }
 }
 
@@ -42,13 +53,19 @@ pub(crate) struct Pivoting<'a, G> {
     synced: Vec<f64>,
     /// The entries off their kinks, in the factor's order, each with its segment.
     free: Vec<(usize, Segment)>,
-    /// What an entry's descent rate is multiplied by when one is chosen: 0 if it may not join.
+    /// The entries that have left the face since `synced`.
+    left: Vec<usize>,
+    /// The range of gradients within which each entry stays where it is. It is unbounded for free ones.
+    least_gradient: Vec<f64>,
+    most_gradient: Vec<f64>,
+    /// One over each column's norm, so that violations are compared by what they would gain.
     priority: Vec<f64>,
     factor: Factor,
     /// The columns of `G + μI` read so far, and where each starts.
     columns: Vec<f64>,
     starts: Vec<Option<usize>>,
     scratch: Vec<f64>,
+    moves: Vec<(usize, f64)>,
     /// Newton steps taken.
     pub steps: usize,
     /// Estimated nanoseconds spent.
@@ -56,41 +73,50 @@ pub(crate) struct Pivoting<'a, G> {
 }
 
 impl<'a, G: Gram> Pivoting<'a, G> {
-    /// Starts at `x`, where the quadratic has the given gradient. Large entries are factored first. One
-    /// whose column has less than `independence` of its squared norm outside theirs starts at rest.
+    /// Starts at `x`, where the quadratic has the given gradient.
     pub fn new(
         gram: &'a G,
         entries: &'a [Entry],
         strength: Strength,
-        (x, mut gradient): (Vec<f64>, Vec<f64>),
-        independence: f64,
+        x: Vec<f64>,
+        mut gradient: Vec<f64>,
     ) -> Self {
         short_add_scaled(&mut gradient, strength.l2, &x);
-        let mut order: Vec<usize> = (0..x.len()).filter(|&j| entries[j].is_free(x[j])).collect();
-        order.sort_by(|&a, &b| x[b].abs().total_cmp(&x[a].abs()));
+        let len = x.len();
+        let mut order: Vec<usize> = (0..len).filter(|&j| entries[j].is_free(x[j])).collect();
+        order.sort_unstable_by(|&a, &b| x[b].abs().total_cmp(&x[a].abs()));
+        let priority = |j| {
+            Some(gram.diagonal(j) + strength.l2)
+                .filter(|&square| square > 0.0)
+                .map_or(0.0, |square| square.sqrt().recip())
+        };
         let mut this = Self {
             gram,
             entries,
             strength,
             synced: x.clone(),
             gradient,
-            free: Vec::new(),
-            priority: vec![0.0; x.len()],
-            factor: Factor::with_capacity(order.len() + order.len() / 4 + 16),
-            columns: Vec::with_capacity(x.len() * (order.len() + 16)),
-            starts: vec![None; x.len()],
-            scratch: Vec::new(),
+            free: Vec::with_capacity(len),
+            left: Vec::new(),
+            least_gradient: vec![0.0; len],
+            most_gradient: vec![0.0; len],
+            priority: (0..len).map(priority).collect(),
+            factor: Factor::with_capacity(order.len() + order.len() / 4 + 8),
+            columns: Vec::with_capacity(len * (2 * order.len() + 16).min(len)),
+            starts: vec![None; len],
+            scratch: Vec::with_capacity(len),
+            moves: Vec::with_capacity(len),
             steps: 0,
-            work: 0.0,
+            work: 2.0 * COLUMN_COST * len as f64,
             x,
         };
-        (0..this.x.len()).for_each(|j| this.allow(j));
+        (0..len).for_each(|j| this.allow(j));
         vectorized(
             #[inline(always)]
             || {
                 for j in order {
-                    if !this.join(j, true, independence) {
-                        this.x[j] = entries[j].rest();
+                    if !this.join(j, true, INDEPENDENCE) {
+                        this.leave(j, entries[j].rest());
                     }
                 }
                 this.sync();
@@ -105,40 +131,41 @@ impl<'a, G: Gram> Pivoting<'a, G> {
         vectorized(
             #[inline(always)]
             || {
-                let mut residual: Vec<f64> =
-                    self.free.iter().map(|&(j, segment)| self.slope(j, segment)).collect();
-                let mut joined = None;
+                let mut residual: Vec<f64> = self.free.iter().map(|&free| self.slope(free)).collect();
+                let (mut joined, mut ascent) = (None, Vec::new());
                 loop {
-                    self.descend_face(&mut residual);
+                    self.descend_face(&mut residual, &mut ascent);
                     if let Some(j) = joined.filter(|&j: &usize| self.x[j] == self.synced[j]) {
                         // Its violation was rounding: choosing it again would cycle.
-                        self.priority[j] = 0.0;
+                        self.bar(j);
                     }
                     self.sync();
                     joined = self.worst_violator(tolerance);
                     let Some(j) = joined.filter(|_| self.steps < last_step) else {
                         return joined.is_none();
                     };
-                    let threshold = self.strength.lambda * self.entries[j].weight;
-                    let upwards = self.x[j] < self.entries[j].upper
-                        && self.gradient[j] + if self.x[j] >= 0.0 { threshold } else { -threshold } < 0.0;
-                    self.join(j, upwards, f64::NEG_INFINITY);
                     residual.clear();
-                    residual.resize(self.free.len() - 1, 0.0);
-                    residual.push(self.slope(j, self.free[self.free.len() - 1].1));
+                    residual.resize(self.free.len(), 0.0);
+                    self.join(j, self.gradient[j] < self.least_gradient[j], f64::NEG_INFINITY);
+                    residual.push(self.slope(self.free[residual.len()]));
                 }
             },
         )
     }
 
+    /// The objective's slope in a free entry.
     #[inline(always)]
-    fn slope(&self, j: usize, segment: Segment) -> f64 {
+    fn slope(&self, (j, segment): (usize, Segment)) -> f64 {
         self.gradient[j] + self.strength.lambda * segment.slope
     }
 
     fn allow(&mut self, j: usize) {
-        let diagonal = self.gram.diagonal(j) + self.strength.l2;
-        self.priority[j] = if diagonal > 0.0 { diagonal.sqrt().recip() } else { 0.0 };
+        (self.least_gradient[j], self.most_gradient[j]) =
+            self.entries[j].optimal_gradients(self.x[j], self.strength.lambda);
+    }
+
+    fn bar(&mut self, j: usize) {
+        (self.least_gradient[j], self.most_gradient[j]) = (f64::MIN, f64::MAX);
     }
 
     /// Where column `j` starts in `columns`.
@@ -146,19 +173,18 @@ impl<'a, G: Gram> Pivoting<'a, G> {
     fn read(&mut self, j: usize) -> usize {
         *self.starts[j].get_or_insert_with(|| {
             let start = self.columns.len();
-            self.columns.resize(start + self.x.len(), 0.0);
-            self.gram.column(j, &mut self.columns[start..]);
+            self.gram.append_column(j, &mut self.columns);
             self.columns[start + j] += self.strength.l2;
             self.work += self.x.len() as f64;
             start
         })
     }
 
-    /// Books one pass over the factor.
+    /// Books `passes` passes over the factor.
     #[inline(always)]
-    fn book_triangle(&mut self) {
+    fn book(&mut self, passes: f64) {
         let size = self.free.len() as f64;
-        self.work += size * (COLUMN_COST + 0.5 * STREAMED_COST * size);
+        self.work += passes * size * (COLUMN_COST + 0.5 * STREAMED_COST * size);
     }
 
     /// Adds entry `j` to the face, unless its squared pivot is below `independence` of its diagonal.
@@ -170,43 +196,47 @@ impl<'a, G: Gram> Pivoting<'a, G> {
         self.scratch.extend(self.free.iter().map(|&(i, _)| column[i]));
         self.factor.forward(&mut self.scratch);
         let (diagonal, pivot) = (column[j], column[j] - short_dot(&self.scratch, &self.scratch));
-        self.book_triangle();
+        self.book(1.0);
         if pivot <= independence * diagonal {
             return false;
         }
         self.factor.push(&self.scratch, pivot.abs().max(LEAST_PIVOT * diagonal).sqrt());
         self.free.push((j, self.entries[j].segment(self.x[j], upwards)));
-        self.priority[j] = 0.0;
+        self.bar(j);
         true
+    }
+
+    fn leave(&mut self, j: usize, at: f64) {
+        self.x[j] = at;
+        self.allow(j);
+        self.left.push(j);
     }
 
     /// Newton steps until one ends inside its face. `residual` is the objective's gradient on the face.
     #[inline(always)]
-    fn descend_face(&mut self, residual: &mut Vec<f64>) {
-        let mut ascent = Vec::new();
+    fn descend_face(&mut self, residual: &mut Vec<f64>, ascent: &mut Vec<f64>) {
         while !self.free.is_empty() {
             ascent.clone_from(residual);
-            self.factor.forward(&mut ascent);
-            self.factor.backward(&mut ascent);
-            self.book_triangle();
+            self.factor.forward(ascent);
+            self.factor.backward(ascent);
+            self.book(1.5);
             self.steps += 1;
             let (mut length, mut blocked) = (1.0, None);
-            for (place, (&(j, segment), &ascent)) in self.free.iter().zip(&ascent).enumerate() {
-                let edge = if ascent > 0.0 { segment.from } else { segment.to };
-                if (self.x[j] - edge).abs() < length * ascent.abs() {
+            for (place, (&(j, segment), &ascent)) in self.free.iter().zip(&*ascent).enumerate() {
+                let reached = self.x[j] - length * ascent;
+                if (reached < segment.from) | (reached > segment.to) {
+                    let edge = clamped(reached, segment.from, segment.to);
                     (length, blocked) = ((self.x[j] - edge) / ascent, Some((place, edge)));
                 }
             }
-            for (&(j, segment), ascent) in self.free.iter().zip(&ascent) {
+            for (&(j, segment), ascent) in self.free.iter().zip(&*ascent) {
                 self.x[j] = clamped(self.x[j] - length * ascent, segment.from, segment.to);
             }
             let Some((place, edge)) = blocked else { return };
             let (j, _) = self.free.remove(place);
-            self.x[j] = edge;
-            self.allow(j);
+            self.leave(j, edge);
             self.factor.remove(place, &mut self.scratch);
-            self.book_triangle();
-            self.book_triangle();
+            self.book(1.5);
             residual.remove(place);
             residual.iter_mut().for_each(|slope| *slope *= 1.0 - length);
         }
@@ -215,32 +245,39 @@ impl<'a, G: Gram> Pivoting<'a, G> {
     /// Brings the gradient up to date with `x`.
     #[inline(always)]
     fn sync(&mut self) {
+        self.moves.clear();
+        for j in self.free.iter().map(|&(j, _)| j).chain(self.left.drain(..)) {
+            if let Some(start) = self.starts[j].filter(|_| self.x[j] != self.synced[j]) {
+                self.moves.push((start, self.x[j] - self.synced[j]));
+                self.synced[j] = self.x[j];
+            }
+        }
         let len = self.x.len();
-        let moved = (0..len).filter(|&j| self.x[j] != self.synced[j]);
-        let moves: Vec<(&[f64], f64)> = moved
-            .filter_map(|j| Some((&self.columns[self.starts[j]?..][..len], self.x[j] - self.synced[j])))
-            .collect();
+        let column = |start: usize| &self.columns[start..][..len];
         // Four columns at a time, since the loop is bound by loads and stores.
-        let (fours, rest) = moves.as_chunks::<4>();
+        let (fours, rest) = self.moves.as_chunks::<4>();
         for &[(a, s), (b, t), (c, u), (d, v)] in fours {
-            for ((((gradient, a), b), c), d) in self.gradient.iter_mut().zip(a).zip(b).zip(c).zip(d) {
+            let columns = column(a).iter().zip(column(b)).zip(column(c)).zip(column(d));
+            for (gradient, (((a, b), c), d)) in self.gradient.iter_mut().zip(columns) {
                 *gradient += (s * a + t * b) + (u * c + v * d);
             }
         }
-        rest.iter().for_each(|&(column, change)| short_add_scaled(&mut self.gradient, change, column));
-        self.work += (STREAMED_COST * moves.len() as f64 + 3.0) * len as f64;
-        self.synced.copy_from_slice(&self.x);
+        for &(start, change) in rest {
+            short_add_scaled(&mut self.gradient, change, column(start));
+        }
+        self.work += (STREAMED_COST * len as f64 + COLUMN_COST) * self.moves.len() as f64 + len as f64;
     }
 
     #[inline(always)]
-    fn worst_violator(&self, tolerance: f64) -> Option<usize> {
-        let (mut worst, mut worst_score) = (None, 0.0);
-        for (j, entry) in self.entries.iter().enumerate() {
-            let rate = entry.descent_rate(self.x[j], self.gradient[j], self.strength.lambda);
-            if rate * self.priority[j] > worst_score && rate > tolerance {
-                (worst, worst_score) = (Some(j), rate * self.priority[j]);
-            }
+    fn worst_violator(&mut self, tolerance: f64) -> Option<usize> {
+        self.scratch.resize(self.x.len(), 0.0);
+        let ranges = self.least_gradient.iter().zip(&self.most_gradient);
+        for (((score, gradient), (least, most)), priority) in
+            self.scratch.iter_mut().zip(&self.gradient).zip(ranges).zip(&self.priority)
+        {
+            let rate = larger(least - gradient, gradient - most);
+            *score = if rate > tolerance { rate * priority } else { 0.0 };
         }
-        worst
+        short_argmax(&self.scratch)
     }
 }

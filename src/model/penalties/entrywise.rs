@@ -45,13 +45,13 @@ impl Entry {
         }
     }
 
-    /// The rate at which the objective falls when `x` moves the better way; negative if it rises both ways.
+    /// The least and greatest gradient of the smooth part at which `x` is optimal.
     #[inline(always)]
-    pub fn descent_rate(self, x: f64, gradient: f64, lambda: f64) -> f64 {
+    pub fn optimal_gradients(self, x: f64, lambda: f64) -> (f64, f64) {
         let threshold = lambda * self.weight;
-        let up = -gradient - if x >= 0.0 { threshold } else { -threshold };
-        let down = gradient - if x <= 0.0 { threshold } else { -threshold };
-        larger(if x < self.upper { up } else { f64::MIN }, if x > self.lower { down } else { f64::MIN })
+        let least = if x >= 0.0 { -threshold } else { threshold };
+        let most = if x <= 0.0 { threshold } else { -threshold };
+        (if x < self.upper { least } else { f64::MIN }, if x > self.lower { most } else { f64::MAX })
     }
 
     #[inline(always)]
@@ -129,11 +129,12 @@ impl Entrywise {
         }
     }
 
-    /// Each entry's [`Entry::descent_rate`].
+    /// The rate at which the objective falls when each entry moves the better way; negative if it rises both ways.
     pub fn descent_rates(&self, out: &mut [f64], x: &[f64], gradient: &[f64], lambda: f64) {
         with_entries!(self, [x, gradient], |inputs, split| update(out, inputs, move |_, values| {
             let ([x, gradient], entry) = split(values);
-            entry.descent_rate(x, gradient, lambda)
+            let (least, most) = entry.optimal_gradients(x, lambda);
+            larger(least - gradient, gradient - most)
         }))
     }
 }
@@ -215,6 +216,11 @@ impl Structure for Entrywise {
 
     fn restrict(&self, indices: &[usize]) -> Arc<dyn Structure> {
         Arc::new(Self::new(indices.len(), |k| self.entry(indices[k])))
+    }
+
+    fn is_norm(&self) -> bool {
+        let is_cone = |bound: f64| bound == 0.0 || bound.is_infinite();
+        matches!(*self, Self::Uniform(Entry { weight, lower, upper }) if weight > 0.0 && is_cone(lower) && is_cone(upper))
     }
 
     fn entrywise(&self) -> Option<&Entrywise> {

@@ -67,6 +67,9 @@ pub(crate) trait Structure: Send + Sync {
     /// The same penalty on a closed set of entries alone, numbered in the order given.
     fn restrict(&self, indices: &[usize]) -> Arc<dyn Structure>;
 
+    /// True only if the conjugate at `μ = 0` is zero throughout the dual ball, which saves computing it.
+    fn is_norm(&self) -> bool;
+
     /// `φ′(0)` and `φ′(∞)`.
     fn slopes(&self) -> (f64, f64) {
         (1.0, 1.0)

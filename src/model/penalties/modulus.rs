@@ -1,9 +1,6 @@
 //! Vector loops for `Σ |xᵢ|` over complex entries, stored as pairs.
 
-use crate::math::vector::{for_chunks, larger, merge_chunks, short_dot, vectorized};
-
-/// Pairs whose moduli are computed side by side before they are merged.
-const BLOCK: usize = 64;
+use crate::math::vector::{BLOCK, for_chunks, larger, merge_chunks, vectorized};
 
 /// `v ← damping · v · max(0, 1 − threshold / |v|)`.
 pub(super) fn shrink(v: &mut [f64], threshold: f64, damping: f64) {
@@ -24,12 +21,7 @@ pub(super) fn shrink(v: &mut [f64], threshold: f64, damping: f64) {
 /// `Σ |xᵢ|` and `max |gradientᵢ|`.
 pub(super) fn measure(x: &[f64], gradient: &[f64]) -> (f64, f64) {
     let lanes = fold(x, |sum, square| sum + square.sqrt(), |a, b| a + b);
-    (short_dot(&lanes, &[1.0; BLOCK]), largest(gradient))
-}
-
-/// `max |vᵢ|`.
-pub(super) fn largest(v: &[f64]) -> f64 {
-    fold(v, larger, larger).into_iter().fold(0.0, larger).sqrt()
+    (lanes.iter().sum(), fold(gradient, larger, larger).into_iter().fold(0.0, larger).sqrt())
 }
 
 /// Folds the squared moduli into `BLOCK` lanes.

@@ -138,9 +138,6 @@ impl Structure for Radial {
     }
 
     fn conjugate(&self, Strength { lambda, l2 }: Strength, x: &[f64], gradient: &[f64], scale: f64) -> f64 {
-        if self.plain_pairs && l2 == 0.0 {
-            return Magnitude.conjugate(scale * modulus::largest(gradient) / lambda.max(f64::MIN_POSITIVE));
-        }
         let (share, penalty) = (self.profile.l1_share, self.penalty());
         let term = |(members, weight): (&[usize], f64)| {
             let pull = self.shrunk_norm(members, gradient, -scale, share * lambda * weight);
@@ -227,6 +224,10 @@ impl Structure for Radial {
         let groups = Groups::from_labels(&labels);
         let weights = groups.iter().map(|members| self.weights[labels[members[0]]]).collect();
         Arc::new(Self::new(groups, weights, self.profile.clone()))
+    }
+
+    fn is_norm(&self) -> bool {
+        self.plain_pairs
     }
 
     fn slopes(&self) -> (f64, f64) {
