@@ -22,6 +22,7 @@ from scipy import fft, ndimage
 
 REPEAT_SECONDS = 0.06
 MIN_REPEATS = 4
+LARGE_BLOCK_BYTES = 31 << 20
 
 Call = Callable[[], object]
 # The ways in which a peer can do the job, each as (apply, adjoint). The fastest counts.
@@ -90,6 +91,8 @@ def main() -> None:
     parser.add_argument("word", nargs="?", default="", help="run only the rows whose name contains this")
     command = ["cargo", "bench", "--quiet", "--bench", "kernels", "--", parser.parse_args().word]
     output = subprocess.check_output(command, cwd=Path(__file__).parent, text=True)
+    # Once a large block is freed, glibc reuses memory and the peers stop paying for page faults.
+    np.empty(LARGE_BLOCK_BYTES, np.uint8)
     warnings.filterwarnings("ignore", "Level value")
     print("| operator | shape | ours (ms) | peer (ms) | peer / ours | two-thread speed-up |")
     print("| --- | --- | ---: | ---: | ---: | ---: |")

@@ -3,24 +3,24 @@
 //! A product with a large matrix waits on memory, so real entries are stored in the narrowest type that
 //! holds every one of them exactly. The arithmetic is in `f64` regardless.
 
+use bytemuck::{cast, cast_slice, cast_slice_mut};
 use ndarray::{ArrayView2, AsArray, Axis, Dimension, ShapeBuilder};
+use pulp::Simd;
 
 use crate::error::Result;
 use crate::operator::Profile;
-use crate::scalar::{conjugate, parts};
+use crate::scalar::{conjugate, parts, parts_mut};
 use crate::support::limits::checked_matrix;
 use crate::support::parallel::{Rows, share};
-use crate::support::scratch::{Pool, filled};
+use crate::support::scratch::{Pool, WIDEST, filled};
 use crate::support::shape::shapes;
-use crate::support::simd::vectorized;
+use crate::support::simd::{load, store, vectorized};
 use crate::support::sparse::list_nonzeros;
 use crate::support::timing;
 use crate::{Cost, LinearOperator, Operator, Scalar};
 
 /// Columns read side by side, which shares each load of the vector among them.
-const GROUP: usize = 4;
-/// Partial sums of a dot product: one widest vector.
-const LANES: usize = 8;
+const GROUP: usize = 8;
 /// Rows copied together into column-major order, so that they stay in cache.
 const COPY_ROWS: usize = 64;
 
@@ -37,9 +37,19 @@ pub fn matrix<'a, T: Scalar, D: Dimension>(values: impl AsArray<'a, T, D>) -> Re
 }
 
 /// A way to store values of type `T`.
-trait Entry<T>: Copy + Default + Send + Sync + 'static {
+trait Entry<T: Scalar>: Copy + Default + Send + Sync + 'static {
     fn narrow(value: T) -> Self;
     fn widen(self) -> T;
+
+    /// One vector's worth of entries, widened.
+    #[inline(always)]
+    fn load<S: Simd>(simd: S, entries: &[Self]) -> S::f64s {
+        let mut vector = [simd.splat_f64s(0.0)];
+        for (lane, value) in cast_slice_mut::<_, T>(&mut vector).iter_mut().enumerate() {
+            *value = entries[lane].widen();
+        }
+        vector[0]
+    }
 }
 
 #[derive(Clone, Copy, Default)]
@@ -108,42 +118,69 @@ impl<T: Scalar, E: Entry<T>> Matrix<T, E> {
         entry * columns as f64 * self.output[0] as f64
     }
 
+    fn column(&self, index: usize) -> &[E] {
+        &self.entries[index * self.output[0]..][..self.output[0]]
+    }
+
     /// Adds `N` weighted columns, from row `first` on, to `y`.
     #[inline(always)]
-    fn add_columns<const N: usize>(&self, terms: &[(usize, T); N], first: usize, y: &mut [T]) {
-        let mut columns = [&self.entries[..0]; N];
-        for (column, &(index, _)) in columns.iter_mut().zip(terms) {
-            *column = &self.entries[index * self.output[0] + first..][..y.len()];
+    fn add_columns<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        terms: &[(usize, T); N],
+        first: usize,
+        y: &mut [T],
+    ) {
+        let (lanes, len) = (S::F64_LANES / T::PARTS, y.len());
+        let columns = terms.map(|(index, _)| &self.column(index)[first..][..len]);
+        let whole = len.checked_div(lanes).unwrap_or(0) * lanes;
+        let mut weights = [simd.splat_f64s(0.0); N];
+        for (weight, term) in weights.iter_mut().zip(terms) {
+            cast_slice_mut(std::slice::from_mut(weight))
+                .chunks_exact_mut(T::PARTS)
+                .for_each(|lane: &mut [f64]| lane.copy_from_slice(parts(&[term.1])));
         }
-        for row in 0..y.len() {
-            let mut sum = y[row];
+        for row in (0..whole).step_by(lanes.max(1)) {
+            let y = parts_mut(&mut y[row..row + lanes]);
+            let mut sum = load::<S>(y);
             for k in 0..N {
-                sum += columns[k][row].widen() * terms[k].1;
+                let entries = E::load(simd, &columns[k][row..row + lanes]);
+                sum = match T::PARTS {
+                    1 => simd.mul_add_e_f64s(entries, weights[k], sum),
+                    _ => cast(simd.mul_add_e_c64s(cast(entries), cast(weights[k]), cast(sum))),
+                };
             }
-            y[row] = sum;
+            store::<S>(y, sum);
+        }
+        for row in whole..len {
+            (0..N).for_each(|k| y[row] += columns[k][row].widen() * terms[k].1);
         }
     }
 
     /// The inner products of `N` columns, from column `first` on, with `y`.
     #[inline(always)]
-    fn dot_columns<const N: usize>(&self, first: usize, y: &[T], x: &mut [T; N]) {
-        let (runs, rest) = y.as_chunks::<LANES>();
-        let column = |k: usize| self.entries[(first + k) * y.len()..][..y.len()].as_chunks::<LANES>();
-        let columns: [_; N] = std::array::from_fn(column);
-        let mut sums = [[T::default(); LANES]; N];
-        for (run, y) in runs.iter().enumerate() {
+    fn dot_columns<S: Simd, const N: usize>(&self, simd: S, first: usize, y: &[T], x: &mut [T; N]) {
+        let lanes = S::F64_LANES / T::PARTS;
+        let columns: [_; N] = std::array::from_fn(|k| &self.column(first + k)[..y.len()]);
+        let whole = y.len().checked_div(lanes).unwrap_or(0) * lanes;
+        let mut sums = [simd.splat_f64s(0.0); N];
+        for row in (0..whole).step_by(lanes.max(1)) {
+            let y = load::<S>(parts(&y[row..row + lanes]));
             for k in 0..N {
-                let entries = columns[k].0[run];
-                for lane in 0..LANES {
-                    sums[k][lane] += conjugate(entries[lane].widen()) * y[lane];
-                }
+                let entries = E::load(simd, &columns[k][row..row + lanes]);
+                sums[k] = match T::PARTS {
+                    1 => simd.mul_add_e_f64s(entries, y, sums[k]),
+                    _ => cast(simd.conj_mul_add_e_c64s(cast(entries), cast(y), cast(sums[k]))),
+                };
             }
         }
-        // Keeps the compiler from vectorising across the columns, where nothing is contiguous.
-        let sums = std::hint::black_box(sums);
-        for k in 0..N {
-            let rest = columns[k].1.iter().zip(rest).map(|(entry, &y)| conjugate(entry.widen()) * y);
-            x[k] = sums[k].into_iter().chain(rest).fold(T::default(), |sum, term| sum + term);
+        for (k, sum) in sums.into_iter().enumerate() {
+            let rest =
+                columns[k][whole..].iter().zip(&y[whole..]).map(|(entry, &y)| conjugate(entry.widen()) * y);
+            let sum = [sum];
+            let lanes =
+                cast_slice::<_, f64>(&sum).chunks_exact(T::PARTS).map(|lane| cast_slice::<_, T>(lane)[0]);
+            x[k] = lanes.chain(rest).fold(T::default(), |sum, term| sum + term);
         }
     }
 }
@@ -164,10 +201,10 @@ impl<T: Scalar, E: Entry<T>> LinearOperator for Matrix<T, E> {
             let (groups, rest) = x.as_chunks_mut::<GROUP>();
             let rest_start = (first + groups.len()) * GROUP;
             for (group, x) in (first..).zip(groups) {
-                vectorized!(self.dot_columns(group * GROUP, y, x));
+                vectorized!(|simd| self.dot_columns(simd, group * GROUP, y, x));
             }
             for (column, x) in (rest_start..).zip(rest) {
-                vectorized!(self.dot_columns(column, y, std::array::from_mut(x)));
+                vectorized!(|simd| self.dot_columns(simd, column, y, std::array::from_mut(x)));
             }
         });
         Ok(())
@@ -175,13 +212,13 @@ impl<T: Scalar, E: Entry<T>> LinearOperator for Matrix<T, E> {
 
     fn apply_sparse(&self, entries: &[(usize, T)], y: &mut [T]) -> Result {
         let (groups, rest) = entries.as_chunks::<GROUP>();
-        share(Rows(y, LANES), self.duration(entries.len()), |first, Rows(y, _)| {
+        share(Rows(y, WIDEST), self.duration(entries.len()), |first, Rows(y, _)| {
             y.fill(T::default());
             for group in groups {
-                vectorized!(self.add_columns(group, first * LANES, y));
+                vectorized!(|simd| self.add_columns(simd, group, first * WIDEST, y));
             }
             for entry in rest {
-                vectorized!(self.add_columns(&[*entry], first * LANES, y));
+                vectorized!(|simd| self.add_columns(simd, &[*entry], first * WIDEST, y));
             }
         });
         Ok(())

@@ -5,19 +5,21 @@ mod direct;
 mod padding;
 mod separable;
 mod spectral;
+mod spectral_line;
 mod stencil;
 
-use ndarray::{ArrayViewD, AsArray, Axis, Dimension};
+use ndarray::{ArrayViewD, AsArray, Dimension};
 
 pub use self::boundary::Boundary;
 use self::direct::Direct;
 use self::padding::Padding;
 use self::separable::Separable;
 use self::spectral::Spectral;
+use self::spectral_line::SpectralLine;
 use self::stencil::Stencil;
 use crate::algebra::by_parts;
 use crate::error::{Result, require};
-use crate::fourier::plan::fast_len;
+use crate::fourier::plan::{check_lengths, fast_len};
 use crate::operator::Profile;
 use crate::support::limits::{check_values, checked_len};
 use crate::support::scratch::Scratch;
@@ -53,15 +55,7 @@ fn real_convolution(shape: &[usize], kernel: ArrayViewD<f64>, boundary: Boundary
     let mut grid = shape.to_vec();
     for axis in (0..shape.len()).rev() {
         if shape[axis] == 1 && grid.len() > 1 {
-            let is_inside = |position| boundary.source(position, 1).is_some();
-            let mut sum = ndarray::ArrayD::zeros(stencil.weights.index_axis(Axis(axis), 0).raw_dim());
-            for (position, slab) in (stencil.start.remove(axis)..).zip(stencil.weights.axis_iter(Axis(axis)))
-            {
-                if is_inside(position) {
-                    sum += &slab;
-                }
-            }
-            stencil.weights = sum;
+            stencil.collapse(axis, boundary);
             grid.remove(axis);
         }
     }
@@ -102,10 +96,19 @@ impl Route {
         let duration = |route: Self| {
             let grid = route.grid(shape, stencil, boundary);
             route.path.duration(&grid, stencil)
-                + if route.padded { 2.0 * Padding::duration(&grid) } else { 0.0 }
+                + if route.padded && !route.pads_itself(boundary) {
+                    2.0 * Padding::duration(&grid)
+                } else {
+                    0.0
+                }
         };
         let timed = Self::all(shape, stencil, boundary).map(|route| (duration(route), route));
         timed.min_by(|a, b| a.0.total_cmp(&b.0)).expect("a padded route always applies").1
+    }
+
+    /// The spectral path adds zeros as it goes, with no padded copy.
+    fn pads_itself(self, boundary: Boundary) -> bool {
+        self.path == Path::Spectral && boundary == Boundary::Zero
     }
 
     fn grid(self, shape: &[usize], stencil: &Stencil, boundary: Boundary) -> Vec<usize> {
@@ -123,6 +126,9 @@ impl Route {
             return self.path.build(shape, stencil, boundary);
         }
         let grid = self.grid(shape, stencil, boundary);
+        if self.pads_itself(boundary) {
+            return spectral(shape, &grid, stencil);
+        }
         let corner: Vec<_> = (0..shape.len()).map(|axis| stencil.margins(axis).0).collect();
         let pad = |boundary| {
             Padding { shape: shape.to_vec(), grid: grid.clone(), corner: corner.clone(), boundary }
@@ -138,6 +144,7 @@ impl Path {
         match self {
             Self::Direct => Direct::duration(shape, stencil),
             Self::Separable => Separable::duration(shape, stencil),
+            Self::Spectral if shape.len() == 1 => SpectralLine::duration(shape[0]),
             Self::Spectral => Spectral::duration(shape),
         }
     }
@@ -154,8 +161,16 @@ impl Path {
                 factors.iter_mut().for_each(|factor| factor.reverse());
                 filters(shape, duration, [forward, Separable::new(shape, &reversed, &factors, boundary)])
             }
-            Self::Spectral => Operator::build("convolution", Spectral::new(shape, stencil)?, Profile::DENSE),
+            Self::Spectral => spectral(shape, shape, stencil),
         }
+    }
+}
+
+fn spectral(shape: &[usize], grid: &[usize], stencil: &Stencil) -> Result<Operator> {
+    check_lengths("convolution", grid)?;
+    match *shape {
+        [len] => Operator::build("convolution", SpectralLine::new(len, grid[0], stencil)?, Profile::DENSE),
+        _ => Operator::build("convolution", Spectral::new(shape, grid, stencil)?, Profile::DENSE),
     }
 }
 
@@ -201,5 +216,47 @@ impl<F: Filter> LinearOperator for FilterPair<F> {
 
     fn cost(&self) -> Option<Cost> {
         Some(Cost::new(self.duration))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::ArrayD;
+
+    use super::*;
+
+    /// The integration tests compare the fastest route with the definition; this ties the others to it.
+    #[test]
+    fn every_route_gives_the_same_operator() {
+        let sizes: [(&[usize], &[usize]); 7] = [
+            (&[37], &[6]),
+            (&[2, 3], &[7, 8]),
+            (&[22, 13], &[4, 5]),
+            (&[35, 72], &[9, 2]),
+            (&[256, 48], &[3, 3]),
+            (&[5, 11, 20], &[2, 3, 4]),
+            (&[4, 3, 6, 2], &[3, 2, 3, 2]),
+        ];
+        for (shape, size) in sizes {
+            let kernel =
+                ArrayD::from_shape_fn(size, |k| k.slice().iter().map(|&k| (k as f64).cos()).product());
+            let x: Vec<_> = (0..shape::len(shape)).map(|k| ((k * k) as f64).sin()).collect();
+            for boundary in [Boundary::Periodic, Boundary::Zero, Boundary::Symmetric] {
+                let stencil = Stencil::new(kernel.view(), shape, boundary);
+                let expected = convolution(shape, &kernel, boundary).unwrap().apply_array(&x).unwrap();
+                for route in Route::all(shape, &stencil, boundary) {
+                    let operator = route.build(shape, &stencil, boundary).unwrap();
+                    let error = operator.apply_array(&x).unwrap() - &expected;
+                    assert!(
+                        error.iter().all(|error| error.abs() < 1e-13),
+                        "{shape:?} {boundary:?} {route:?}"
+                    );
+                    assert!(
+                        crate::adjoint_test(&operator).unwrap() < 1e-13,
+                        "{shape:?} {boundary:?} {route:?}"
+                    );
+                }
+            }
+        }
     }
 }

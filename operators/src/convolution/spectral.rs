@@ -1,157 +1,251 @@
-//! Periodic convolution by real-input FFTs.
+//! Convolution on two or more axes by real-input FFTs, in three passes over memory.
+//!
+//! The first pass transforms the first axis, two real lines as one complex line, and keeps half of the
+//! bins. The second takes one *group* of the result at a time (a slab, or a tile's worth of rows) through
+//! the other axes, the kernel's response and back. The third undoes the first.
+//!
+//! A row of the spectrum holds a vector of real parts, then one of imaginary parts, and so on.
 
-use ndarray::Dimension;
+use bytemuck::{cast_slice, cast_slice_mut};
+use ndarray::{ArrayView2, ArrayView3, ArrayViewMut2, ArrayViewMut3, Axis, aview_mut1, s};
+use pulp::Simd;
 
 use super::stencil::Stencil;
 use crate::error::Result;
-use crate::fourier::axis::Lines;
-use crate::fourier::plan::{self, ComplexPlan, RealPlan};
-use crate::scalar::parts_mut;
+use crate::fourier::butterfly::{Pair, Pairs};
+use crate::fourier::strip::{Placement, STRIP, for_each_strip, lines_of, tile_count};
+use crate::fourier::tile::TilePlan;
 use crate::support::parallel::{Rows, share_with};
-use crate::support::scratch::{Scratch, aligned, filled};
+use crate::support::scratch::{AlignedVec, Scratch};
 use crate::support::shape::{self, shapes};
-use crate::support::simd::vectorized;
-use crate::support::timing;
-use crate::{Complex64, Cost, LinearOperator};
+use crate::support::simd::{lanes, vectorized};
+use crate::{Cost, LinearOperator};
 
+const SIZES_AGREE: &str = "the buffer has the size of its shape";
+
+/// Zeros fill the array up to a grid, on which the convolution is periodic.
 pub(super) struct Spectral {
     shape: Vec<usize>,
-    /// The length of a row, and of its spectrum.
-    width: usize,
-    bins: usize,
-    rows: RealPlan,
-    /// All axes but the last.
-    axes: Vec<(Lines, ComplexPlan)>,
-    /// The kernel's spectrum over the number of entries, with lines along the first axis contiguous.
-    response: Vec<Complex64>,
+    /// One for each axis of the grid.
+    plans: Vec<TilePlan>,
+    /// Bins of the first axis, entries of the grid's middle axes, and `f64` in a row.
+    spectrum: [usize; 3],
+    /// Where each entry of the array's middle axes lies among the grid's.
+    blocks: Vec<usize>,
+    row_slots: Vec<u32>,
+    /// The kernel's spectrum, one tile of rows after another.
+    response: AlignedVec,
+    duration: f64,
     scratch: Scratch,
 }
 
 impl Spectral {
-    pub(super) fn duration(shape: &[usize]) -> f64 {
-        let (&width, leading) = shape.split_last().expect("there is an axis");
-        let (rows, bins) = (shape::len(leading) as f64, (width / 2 + 1) as f64);
-        let per_bin: f64 =
-            leading.iter().map(|&len| plan::duration(len) / len as f64 + timing::INDEXED).sum();
-        2.0 * rows * (plan::real_duration(width) + bins * (per_bin + 2.0 * timing::STREAM))
+    pub(super) fn duration(grid: &[usize]) -> f64 {
+        let (&width, leading) = grid.split_last().expect("there is an axis");
+        let entries = shape::len(leading) as f64 * width.next_multiple_of(lanes()) as f64;
+        let idle_lanes = (2.0 * lanes() as f64 / shape::len(leading) as f64).max(1.0);
+        entries * idle_lanes * grid.iter().map(|&len| TilePlan::value_duration(len)).sum::<f64>()
     }
 
-    pub(super) fn new(shape: &[usize], stencil: &Stencil) -> Result<Self> {
-        plan::check_lengths("convolution", shape)?;
-        let (&width, leading) = shape.split_last().expect("there is an axis");
-        let bins = width / 2 + 1;
-        let axes = leading.iter().zip(shape::strides(leading)).map(|(&len, stride)| {
-            let plan = ComplexPlan::new(len);
-            (
-                Lines {
-                    len,
-                    stride: stride * bins,
-                    line_duration: plan::duration(len),
-                    work_len: plan.work_len(),
-                },
-                plan,
-            )
-        });
-        let mut spectral = Self {
+    pub(super) fn new(shape: &[usize], grid: &[usize], stencil: &Stencil) -> Result<Self> {
+        // The first pass doubles both the kernel's spectrum and the array's.
+        let impulse_response = stencil.impulse_response(grid, 0.25 / shape::len(grid) as f64)?;
+        let response = Self::without_response(grid, grid)?.response_to(&impulse_response)?;
+        Ok(Self { response, ..Self::without_response(shape, grid)? })
+    }
+
+    fn without_response(shape: &[usize], grid: &[usize]) -> Result<Self> {
+        let (last, lanes) = (shape.len() - 1, lanes());
+        let (middle, strides) = (&shape[1..last], shape::strides(&grid[1..last]));
+        let row_len = 2 * shape[last].next_multiple_of(lanes);
+        let slot = |index: usize| 2 * (index / (2 * lanes) * lanes + index % lanes) + index / lanes % 2;
+        Ok(Self {
             shape: shape.to_vec(),
-            width,
-            bins,
-            rows: RealPlan::new(width),
-            axes: axes.collect(),
-            response: Vec::new(),
+            plans: grid.iter().map(|&len| TilePlan::new(len)).collect(),
+            spectrum: [grid[0] / 2 + 1, shape::len(&grid[1..last]), row_len],
+            blocks: (0..shape::len(middle)).map(|block| shape::offset(block, middle, &strides)).collect(),
+            row_slots: (0..row_len).map(|index| slot(index) as u32).collect(),
+            response: AlignedVec::zeros(0)?,
+            duration: Self::duration(grid),
             scratch: Scratch::default(),
-        };
-        spectral.response = spectral.response_of(stencil)?;
-        Ok(spectral)
+        })
     }
 
-    fn response_of(&self, stencil: &Stencil) -> Result<Vec<Complex64>> {
-        let len = shape::len(&self.shape);
-        let mut impulse_response = filled(len, 0.0)?;
-        for (tap, weight) in stencil.weights.indexed_iter() {
-            let index = (0..tap.ndim()).fold(0, |index, axis| {
-                let position = -(stencil.start[axis] + tap[axis] as isize);
-                index * self.shape[axis] + position.rem_euclid(self.shape[axis] as isize) as usize
-            });
-            impulse_response[index] += weight / len as f64;
+    fn response_to(&self, impulse_response: &[f64]) -> Result<AlignedVec> {
+        let mut spectrum = self.scratch.take(shape::len(&self.spectrum))?;
+        self.enter(impulse_response, &mut spectrum)?;
+        let groups = spectrum.len().div_ceil(self.group_len());
+        let mut response = AlignedVec::zeros(groups * self.group_tiles() * self.tile_len())?;
+        let (mut tiles, mut memory) =
+            (response.chunks_mut(self.tile_len()), self.scratch.take(self.memory_len())?);
+        for group in spectrum.chunks_mut(self.group_len()) {
+            self.transform_middle(false, group, &mut memory);
+            for (rows, tile) in group.chunks_mut(lanes() * self.spectrum[2]).zip(&mut tiles) {
+                self.transform_rows(self.row_lines(rows).view(), &mut memory);
+                tile.copy_from_slice(&memory[..tile.len()]);
+            }
         }
-        let mut spectrum = filled(len / self.width * self.bins, Complex64::ZERO)?;
-        self.transform_rows(&impulse_response, &mut spectrum)?;
-        self.transform_axes(false, &self.axes, &mut spectrum)?;
-        let Some((lines, _)) = self.axes.first() else { return Ok(spectrum) };
-        let mut response = filled(spectrum.len(), Complex64::ZERO)?;
-        crate::support::transpose::transpose(
-            &spectrum,
-            lines.stride,
-            &mut response,
-            lines.len,
-            [lines.len, lines.stride],
-        );
         Ok(response)
     }
 
-    fn rows_duration(&self) -> f64 {
-        (shape::len(&self.shape) / self.width) as f64 * plan::real_duration(self.width)
+    fn last_plan(&self) -> &TilePlan {
+        &self.plans[self.plans.len() - 1]
     }
 
-    fn transform_rows(&self, from: &[f64], spectrum: &mut [Complex64]) -> Result {
-        let copy_len = aligned::<Complex64>(self.bins);
-        let memory = (&self.scratch, copy_len + self.rows.work_len());
-        share_with(Rows(spectrum, self.bins), self.rows_duration(), memory, |first, spectrum, work| {
-            let (copy, work) = work.split_at_mut(copy_len);
-            let copy = &mut parts_mut(copy)[..self.width];
-            for (bins, row) in
-                spectrum.0.chunks_mut(self.bins).zip(from[first * self.width..].chunks(self.width))
-            {
-                copy.copy_from_slice(row);
-                self.rows.forward(copy, bins, work);
+    fn tile_len(&self) -> usize {
+        2 * lanes() * self.last_plan().len
+    }
+
+    fn group_len(&self) -> usize {
+        self.spectrum[2] * if self.plans.len() == 2 { lanes() } else { self.spectrum[1] }
+    }
+
+    fn group_tiles(&self) -> usize {
+        self.group_len().div_ceil(lanes() * self.spectrum[2])
+    }
+
+    fn memory_len(&self) -> usize {
+        let strip = |plan: &TilePlan| tile_count(STRIP) * plan.pitch + plan.work_len();
+        self.plans.iter().map(strip).fold(0, usize::max)
+    }
+
+    /// The array as `[first axis, middle axes, last axis]`.
+    fn three_axes(&self) -> [usize; 3] {
+        [self.shape[0], self.blocks.len(), self.shape[self.shape.len() - 1]]
+    }
+
+    fn row_lines<'a>(&self, rows: &'a mut [f64]) -> ArrayViewMut2<'a, f64> {
+        lines_of(aview_mut1(rows), self.spectrum[2], 1).index_axis_move(Axis(0), 0)
+    }
+
+    /// The first pass.
+    fn enter(&self, from: &[f64], spectrum: &mut [f64]) -> Result {
+        let (plan, from) =
+            (&self.plans[0], ArrayView3::from_shape(self.three_axes(), from).expect(SIZES_AGREE));
+        let bins =
+            ArrayViewMut3::from_shape(self.spectrum, spectrum).expect(SIZES_AGREE).permuted_axes([1, 0, 2]);
+        let memory = (&self.scratch, self.memory_len());
+        for_each_strip(bins, 2 * STRIP, self.duration / 4.0, memory, |block, first, mut bins, memory| {
+            let Ok(block) = self.blocks.binary_search(&block) else { return bins.fill(0.0) };
+            let lines = from.slice(s![.., block, first / 2..from.dim().2.min(first / 2 + STRIP)]);
+            let (tiles, work) = memory.split_at_mut(tile_count(lines.ncols()) * plan.pitch);
+            Placement::paired(&plan.sample_slots, plan.pitch).gather(lines, tiles);
+            for tile in tiles.chunks_mut(plan.pitch) {
+                tile[2 * lanes() * lines.nrows()..].fill(0.0);
+                plan.run(false, tile, work);
             }
+            vectorized!(|simd| separate_bins(simd, plan, tiles, bins.view_mut()));
         })
     }
 
-    fn transform_axes(
-        &self,
-        inverse: bool,
-        axes: &[(Lines, ComplexPlan)],
-        spectrum: &mut [Complex64],
-    ) -> Result {
-        axes.iter().try_for_each(|(lines, plan)| {
-            lines.transform(spectrum, &self.scratch, |_, tile, work| plan.run(inverse, tile, work))
+    /// The third pass.
+    fn leave(&self, spectrum: &[f64], to: &mut [f64]) -> Result {
+        let (plan, bins) =
+            (&self.plans[0], ArrayView3::from_shape(self.spectrum, spectrum).expect(SIZES_AGREE));
+        let to =
+            ArrayViewMut3::from_shape(self.three_axes(), to).expect(SIZES_AGREE).permuted_axes([1, 0, 2]);
+        let memory = (&self.scratch, self.memory_len());
+        for_each_strip(to, STRIP, self.duration / 4.0, memory, |block, first, lines, memory| {
+            let bins =
+                bins.slice(s![.., self.blocks[block], 2 * first..bins.dim().2.min(2 * (first + STRIP))]);
+            let (tiles, work) = memory.split_at_mut(tile_count(lines.ncols()) * plan.pitch);
+            vectorized!(|simd| merge_bins(simd, plan, bins, tiles));
+            tiles.chunks_mut(plan.pitch).for_each(|tile| plan.run(true, tile, work));
+            Placement::paired(&plan.sample_slots, plan.pitch).scatter(tiles, lines);
         })
     }
 
-    fn multiply(&self, adjoint: bool, first: usize, values: &mut [Complex64]) {
-        let sign = if adjoint { -1.0 } else { 1.0 };
-        vectorized!(for (value, response) in values.iter_mut().zip(&self.response[first..]) {
-            *value *= Complex64::new(response.re, sign * response.im);
-        });
+    /// Transforms a group along the middle axes. Their bins stay in the order of the tiles.
+    fn transform_middle(&self, inverse: bool, group: &mut [f64], memory: &mut [f64]) {
+        let mut stride = group.len();
+        for plan in &self.plans[1..self.plans.len() - 1] {
+            stride /= plan.len;
+            let placement = Placement::paired(&plan.sample_slots, plan.pitch);
+            for mut block in lines_of(aview_mut1(group), plan.len, stride).outer_iter_mut() {
+                for strip in block.axis_chunks_iter_mut(Axis(1), STRIP) {
+                    let (tiles, work) = memory.split_at_mut(tile_count(strip.ncols()) * plan.pitch);
+                    placement.gather(strip.view(), tiles);
+                    tiles.chunks_mut(plan.pitch).for_each(|tile| plan.run(inverse, tile, work));
+                    placement.scatter(tiles, strip);
+                }
+            }
+        }
+    }
+
+    /// Leaves the transform of `rows` as a tile at the start of `memory`.
+    fn transform_rows(&self, rows: ArrayView2<f64>, memory: &mut [f64]) {
+        let (tile, work) = memory.split_at_mut(self.last_plan().pitch);
+        Placement::single(&self.row_slots).gather(rows, tile);
+        tile[lanes() * rows.nrows()..].fill(0.0);
+        self.last_plan().run(false, tile, work);
     }
 
     fn filter(&self, adjoint: bool, from: &[f64], to: &mut [f64]) -> Result {
-        let spectrum = &mut *self.scratch.take(self.response.len())?;
-        self.transform_rows(from, spectrum)?;
-        if let Some(((lines, plan), middle)) = self.axes.split_first() {
-            self.transform_axes(false, middle, spectrum)?;
-            lines.transform(spectrum, &self.scratch, |first, tile, work| {
-                plan.run(false, tile, work);
-                self.multiply(adjoint, first * lines.len, tile);
-                plan.run(true, tile, work);
-            })?;
-            self.transform_axes(true, middle, spectrum)?;
-        } else {
-            self.multiply(adjoint, 0, spectrum);
-        }
-        let rows = (Rows(spectrum, self.bins), Rows(to, self.width));
+        let spectrum = &mut *self.scratch.take(shape::len(&self.spectrum))?;
+        self.enter(from, spectrum)?;
+        let memory = (&self.scratch, self.memory_len());
         share_with(
-            rows,
-            self.rows_duration(),
-            (&self.scratch, self.rows.work_len()),
-            |_, (spectrum, to), work| {
-                for (bins, row) in spectrum.0.chunks_mut(self.bins).zip(to.0.chunks_mut(self.width)) {
-                    self.rows.inverse(bins, row, work);
+            Rows(spectrum, self.group_len()),
+            self.duration / 2.0,
+            memory,
+            |first, Rows(groups, len), memory| {
+                let mut responses = self.response.chunks(self.tile_len()).skip(first * self.group_tiles());
+                for group in groups.chunks_mut(len) {
+                    self.transform_middle(false, group, memory);
+                    for (rows, response) in group.chunks_mut(lanes() * self.spectrum[2]).zip(&mut responses) {
+                        let rows = self.row_lines(rows);
+                        self.transform_rows(rows.view(), memory);
+                        let (tile, work) = memory.split_at_mut(self.last_plan().pitch);
+                        vectorized!(|simd| multiply(simd, tile, response, adjoint));
+                        self.last_plan().run(true, tile, work);
+                        Placement::single(&self.row_slots).scatter(tile, rows);
+                    }
+                    self.transform_middle(true, group, memory);
                 }
             },
-        )
+        )?;
+        self.leave(spectrum, to)
+    }
+}
+
+/// The positions in a tile of bins `k` and `−k`.
+#[inline(always)]
+fn mirrored(plan: &TilePlan, k: usize) -> (usize, usize) {
+    (plan.bin_slots[k] as usize / 2, plan.bin_slots[if k == 0 { 0 } else { plan.len - k }] as usize / 2)
+}
+
+#[inline(always)]
+fn separate_bins<S: Simd>(simd: S, plan: &TilePlan, tiles: &[f64], mut bins: ArrayViewMut2<f64>) {
+    let (tiles, pitch) = (cast_slice::<f64, Pair<S>>(tiles), plan.pitch / (2 * S::F64_LANES));
+    for (k, row) in bins.outer_iter_mut().enumerate() {
+        let (bin, mirror) = mirrored(plan, k);
+        let row = cast_slice_mut::<f64, Pair<S>>(row.into_slice().expect("a row is contiguous"));
+        for (index, pairs) in row.chunks_mut(2).enumerate() {
+            let [a, b] = simd.separate(tiles[index * pitch + bin], tiles[index * pitch + mirror]);
+            // In a last tile with one panel only `a` remains.
+            pairs[pairs.len() - 1] = b;
+            pairs[0] = a;
+        }
+    }
+}
+
+#[inline(always)]
+fn merge_bins<S: Simd>(simd: S, plan: &TilePlan, bins: ArrayView2<f64>, tiles: &mut [f64]) {
+    let (tiles, pitch) = (cast_slice_mut::<f64, Pair<S>>(tiles), plan.pitch / (2 * S::F64_LANES));
+    for (k, row) in bins.outer_iter().enumerate() {
+        let (bin, mirror) = mirrored(plan, k);
+        let row = cast_slice::<f64, Pair<S>>(row.to_slice().expect("a row is contiguous"));
+        for (index, pairs) in row.chunks(2).enumerate() {
+            [tiles[index * pitch + bin], tiles[index * pitch + mirror]] =
+                simd.merge(pairs[0], pairs[pairs.len() - 1]);
+        }
+    }
+}
+
+#[inline(always)]
+fn multiply<S: Simd>(simd: S, tile: &mut [f64], response: &[f64], conjugate: bool) {
+    for (value, &response) in cast_slice_mut::<f64, Pair<S>>(tile).iter_mut().zip(cast_slice(response)) {
+        *value = simd.times(*value, if conjugate { simd.conjugate(response) } else { response });
     }
 }
 
@@ -169,6 +263,6 @@ impl LinearOperator for Spectral {
     }
 
     fn cost(&self) -> Option<Cost> {
-        Some(Cost::new(Self::duration(&self.shape)))
+        Some(Cost::new(self.duration))
     }
 }

@@ -3,6 +3,9 @@
 use ndarray::{ArrayD, ArrayViewD, Axis, Dimension, Slice};
 
 use super::Boundary;
+use crate::error::Result;
+use crate::support::scratch::filled;
+use crate::support::shape;
 
 /// A kernel is separable if its factors reproduce it to this many roundings, summed over its entries:
 /// no more than the FFT would lose.
@@ -51,6 +54,29 @@ impl Stencil {
             .enumerate()
             .map(|(axis, len)| self.margins(axis).0 + len + self.margins(axis).1)
             .collect()
+    }
+
+    /// `factor` times the image of the first entry under periodic convolution on `grid`.
+    pub(super) fn impulse_response(&self, grid: &[usize], factor: f64) -> Result<Vec<f64>> {
+        let mut response = filled(shape::len(grid), 0.0)?;
+        for (tap, weight) in self.weights.indexed_iter() {
+            let index = grid.iter().enumerate().fold(0, |index, (axis, &len)| {
+                index * len + (-self.start[axis] - tap[axis] as isize).rem_euclid(len as isize) as usize
+            });
+            response[index] += factor * weight;
+        }
+        Ok(response)
+    }
+
+    /// Removes an axis along which the array has length one.
+    pub(super) fn collapse(&mut self, axis: usize, boundary: Boundary) {
+        let mut sum = ArrayD::zeros(self.weights.index_axis(Axis(axis), 0).raw_dim());
+        for (position, slab) in (self.start.remove(axis)..).zip(self.weights.axis_iter(Axis(axis))) {
+            if boundary.source(position, 1).is_some() {
+                sum += &slab;
+            }
+        }
+        self.weights = sum;
     }
 
     pub(super) fn nonzeros(&self) -> usize {

@@ -9,18 +9,21 @@ use crate::support::scratch::aligned;
 use crate::support::simd::vectorized;
 use crate::support::timing;
 
+/// `√(2/n) exp(−iπk/2n)` for each bin `k` of a real FFT.
+pub(super) fn rotations(len: usize) -> Vec<Complex64> {
+    let n = len as f64;
+    (0..=len / 2).map(|k| Complex64::from_polar((2.0 / n).sqrt(), -PI * k as f64 / (2.0 * n))).collect()
+}
+
 pub(super) struct CosinePlan {
     len: usize,
     fft: RealPlan,
-    /// `√(2/n) exp(−iπk/2n)` for each bin `k`.
     rotations: Vec<Complex64>,
 }
 
 impl CosinePlan {
     pub(super) fn new(len: usize) -> Self {
-        let n = len as f64;
-        let rotation = |k: usize| Complex64::from_polar((2.0 / n).sqrt(), -PI * k as f64 / (2.0 * n));
-        Self { len, fft: RealPlan::new(len), rotations: (0..=len / 2).map(rotation).collect() }
+        Self { len, fft: RealPlan::new(len), rotations: rotations(len) }
     }
 
     pub(super) fn duration(&self) -> f64 {

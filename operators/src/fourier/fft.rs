@@ -1,68 +1,135 @@
 //! The unitary discrete Fourier transform.
 
-use super::axis::Lines;
+use bytemuck::cast_slice_mut;
+use pulp::Simd;
+
+use super::butterfly::{Pair, Pairs};
+use super::grid::{Axis, Pass, Sweep, on_all_axes};
 use super::plan::{self, ComplexPlan};
+use super::strip::{Placement, STRIP, tile_count};
+use super::tile::TilePlan;
 use crate::error::Result;
-use crate::operator::Profile;
-use crate::scalar::{parts, parts_mut};
-use crate::support::limits::checked_len;
 use crate::support::parallel::{Rows, share_with};
 use crate::support::scratch::Scratch;
-use crate::support::shape::{self, shapes};
-use crate::support::simd::weighted_sum;
+use crate::support::simd::{self, lanes, vectorized};
 use crate::support::timing;
-use crate::{Complex64, Cost, LinearOperator, Operator};
+use crate::{Complex64, Operator};
 
 /// `y[k] = n^(−1/2) Σⱼ x[j] exp(−2πi jk/n)` along every axis, with frequency zero first.
 pub fn fft(shape: &[usize]) -> Result<Operator<Complex64>> {
-    checked_len("fft: the shape", shape)?;
-    plan::check_lengths("fft", shape)?;
-    let axes = shape.iter().zip(shape::strides(shape)).map(|(&len, stride)| {
-        let plan = ComplexPlan::new(len);
-        (Lines { len, stride, line_duration: plan::duration(len), work_len: plan.work_len() }, plan)
-    });
-    let fourier = Fourier { shape: shape.to_vec(), axes: axes.collect(), scratch: Scratch::default() };
-    Operator::build("fft", fourier, Profile::DENSE)
+    on_all_axes("fft", shape, |axis| match (axis.suits_tiles(), axis.stride) {
+        (false, _) => Box::new(ByLine { axis, plan: ComplexPlan::new(axis.len) }),
+        (true, 1) => Box::new(RowTiles::new(axis)),
+        (true, _) => Box::new(ColumnTiles::new(axis)),
+    })
 }
 
-struct Fourier {
-    shape: Vec<usize>,
-    axes: Vec<(Lines, ComplexPlan)>,
-    scratch: Scratch,
+fn unit_factor(len: usize) -> f64 {
+    (len as f64).sqrt().recip()
 }
 
-impl Fourier {
-    fn transform(&self, inverse: bool, from: &[Complex64], to: &mut [Complex64]) -> Result {
-        let ((rows, plan), others) = self.axes.split_last().expect("there is an axis");
-        let factor = (from.len() as f64).sqrt().recip();
-        let memory = (&self.scratch, rows.work_len);
-        share_with(Rows(to, rows.len), rows.duration(from.len()), memory, |first, Rows(to, len), work| {
-            for (to, from) in to.chunks_mut(len).zip(from[first * len..].chunks(len)) {
-                weighted_sum(parts_mut(to), parts(from), &[(0, factor)]);
-                plan.run(inverse, to, work);
+struct ByLine {
+    axis: Axis,
+    plan: ComplexPlan,
+}
+
+impl Pass for ByLine {
+    fn duration(&self) -> f64 {
+        self.axis.lines() as f64 * plan::duration(self.axis.len)
+            + timing::pass::<Complex64>(self.axis.entries)
+    }
+
+    fn run(&self, inverse: bool, from: Option<&[f64]>, to: &mut [f64], scratch: &Scratch) -> Result {
+        let memory = (scratch, self.plan.work_len());
+        share_with(Rows(to, 2 * self.axis.len), self.duration(), memory, |first, Rows(to, len), work| {
+            for (index, line) in (first..).zip(to.chunks_mut(len)) {
+                from.inspect(|from| line.copy_from_slice(&from[index * len..][..len]));
+                simd::scale(line, unit_factor(self.axis.len));
+                self.plan.run(inverse, cast_slice_mut(line), work);
             }
-        })?;
-        others.iter().rev().try_for_each(|(lines, plan)| {
-            lines.transform(to, &self.scratch, |_, tile, work| plan.run(inverse, tile, work))
         })
     }
 }
 
-impl LinearOperator for Fourier {
-    type Input = Complex64;
-    type Output = Complex64;
-    shapes!(shape);
+/// The last axis, where the two parts of a value are successive positions of a real line.
+struct RowTiles {
+    plan: TilePlan,
+    sweep: Sweep,
+    /// For samples and for bins.
+    slots: [Vec<u32>; 2],
+}
 
-    fn apply(&self, x: &[Complex64], y: &mut [Complex64]) -> Result {
-        self.transform(false, x, y)
+impl RowTiles {
+    fn new(axis: Axis) -> Self {
+        let plan = TilePlan::new(axis.len);
+        let slots = plan.slots(false).map(|slots| slots.iter().flat_map(|&slot| [slot, slot + 1]).collect());
+        let duration = axis.entries as f64 * TilePlan::value_duration(axis.len);
+        let sweep = Sweep {
+            len: 2 * axis.len,
+            stride: 1,
+            width: lanes(),
+            memory: plan.pitch + plan.work_len(),
+            duration,
+        };
+        Self { plan, sweep, slots }
+    }
+}
+
+impl Pass for RowTiles {
+    fn duration(&self) -> f64 {
+        self.sweep.duration
     }
 
-    fn apply_adjoint(&self, y: &[Complex64], x: &mut [Complex64]) -> Result {
-        self.transform(true, y, x)
+    fn run(&self, inverse: bool, from: Option<&[f64]>, to: &mut [f64], scratch: &Scratch) -> Result {
+        let placements = [inverse, !inverse].map(|bins| Placement::single(&self.slots[usize::from(bins)]));
+        self.sweep.run((from, to), placements, scratch, |_, memory| {
+            let (tile, work) = memory.split_at_mut(self.plan.pitch);
+            simd::scale(&mut tile[..self.sweep.len * lanes()], unit_factor(self.plan.len));
+            self.plan.run(inverse, tile, work);
+        })
+    }
+}
+
+/// Any other axis, where the two parts of a value are neighbouring real lines.
+struct ColumnTiles {
+    plan: TilePlan,
+    sweep: Sweep,
+}
+
+impl ColumnTiles {
+    fn new(axis: Axis) -> Self {
+        let (plan, stride) = (TilePlan::new(axis.len), 2 * axis.stride);
+        let memory = tile_count(STRIP.min(stride)) * plan.pitch + plan.work_len();
+        let duration = axis.entries as f64 * TilePlan::value_duration(axis.len);
+        Self { plan, sweep: Sweep { len: axis.len, stride, width: STRIP, memory, duration } }
     }
 
-    fn cost(&self) -> Option<Cost> {
-        let len = shape::len(&self.shape);
-        Some(Cost::new(timing::ROW + self.axes.iter().map(|(lines, _)| lines.duration(len)).sum::<f64>()))
+    /// The shuffles permute the lanes, and undo that permutation.
+    #[inline(always)]
+    fn transform<S: Simd>(&self, simd: S, inverse: bool, tile: &mut [f64], work: &mut [f64]) {
+        let factor = unit_factor(self.plan.len);
+        for pair in &mut cast_slice_mut::<f64, Pair<S>>(tile)[..self.plan.len] {
+            *pair = simd.scaled(simd.deinterleave_shfl_f64s(*pair), factor);
+        }
+        self.plan.run(inverse, tile, work);
+        for pair in &mut cast_slice_mut::<f64, Pair<S>>(tile)[..self.plan.len] {
+            *pair = simd.interleave_shfl_f64s(*pair);
+        }
+    }
+}
+
+impl Pass for ColumnTiles {
+    fn duration(&self) -> f64 {
+        self.sweep.duration
+    }
+
+    fn run(&self, inverse: bool, from: Option<&[f64]>, to: &mut [f64], scratch: &Scratch) -> Result {
+        let placements = self.plan.slots(inverse).map(|slots| Placement::paired(slots, self.plan.pitch));
+        self.sweep.run((from, to), placements, scratch, |lines, memory| {
+            let (tiles, work) = memory.split_at_mut(tile_count(lines) * self.plan.pitch);
+            for tile in tiles.chunks_mut(self.plan.pitch) {
+                vectorized!(|simd| self.transform(simd, inverse, tile, work));
+            }
+        })
     }
 }

@@ -1,10 +1,13 @@
 //! Fourier and cosine transforms.
 
-pub(crate) mod axis;
+pub(crate) mod butterfly;
 mod cosine;
 mod dct;
 mod fft;
+mod grid;
 pub(crate) mod plan;
+pub(crate) mod strip;
+pub(crate) mod tile;
 mod windowed_dct;
 
 pub use dct::dct;

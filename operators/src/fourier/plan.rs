@@ -46,7 +46,8 @@ pub(crate) fn fast_len(len: usize) -> usize {
         .expect("a power of two follows")
 }
 
-fn is_smooth(mut len: usize, primes: &[usize]) -> bool {
+/// Whether `len` is a product of the given factors.
+pub(super) fn is_smooth(mut len: usize, primes: &[usize]) -> bool {
     for &prime in primes {
         while len.is_multiple_of(prime) {
             len /= prime;

@@ -1,11 +1,11 @@
 //! The cosine transform of overlapping frames.
 
-use super::cosine::CosinePlan;
+use super::dct::cosine_pass;
+use super::grid::{Axis, Pass};
 use super::plan;
 use crate::error::{Result, require};
 use crate::operator::Profile;
 use crate::support::limits::checked_len;
-use crate::support::parallel::{Rows, share_with};
 use crate::support::scratch::Scratch;
 use crate::support::shape::{self, shapes};
 use crate::support::{simd, timing};
@@ -25,10 +25,10 @@ pub fn windowed_dct(shape: &[usize], frame: usize, hop: usize) -> Result<Operato
     let (&len, leading) = shape.split_last().expect("there is an axis");
     let count = len.saturating_sub(frame).div_ceil(hop) + 1;
     let output = [leading, &[count, frame]].concat();
-    checked_len("windowed_dct: the output", &output)?;
-    let (input, plan) = (shape.to_vec(), CosinePlan::new(frame));
+    let entries = checked_len("windowed_dct: the output", &output)?;
+    let (input, pass) = (shape.to_vec(), cosine_pass(Axis { len: frame, stride: 1, entries }));
     let profile = Profile { density: (frame as f64 / shape::len(shape) as f64).min(1.0), ..Profile::DENSE };
-    let frames = Frames { input, output, len, frame, hop, count, plan, scratch: Scratch::default() };
+    let frames = Frames { input, output, len, frame, hop, count, pass, scratch: Scratch::default() };
     Operator::build("windowed_dct", frames, profile)
 }
 
@@ -39,7 +39,7 @@ struct Frames {
     frame: usize,
     hop: usize,
     count: usize,
-    plan: CosinePlan,
+    pass: Box<dyn Pass>,
     scratch: Scratch,
 }
 
@@ -49,32 +49,6 @@ impl Frames {
         let (signal, start) = (index / self.count * self.len, (index % self.count * self.hop).min(self.len));
         signal + start..signal + (start + self.frame).min(self.len)
     }
-
-    fn duration(&self) -> f64 {
-        (shape::len(&self.output) / self.frame) as f64
-            * (self.plan.duration() + timing::pass::<f64>(self.frame))
-    }
-
-    /// Fills each frame of `frames` with `samples(index)` and zeros, and transforms it.
-    fn transform<'a>(
-        &self,
-        inverse: bool,
-        frames: &mut [f64],
-        samples: impl Fn(usize) -> &'a [f64] + Sync,
-    ) -> Result {
-        let memory = (&self.scratch, self.plan.work_len());
-        share_with(Rows(frames, self.frame), self.duration(), memory, |first, Rows(frames, _), work| {
-            for (index, frame) in (first..).zip(frames.chunks_mut(self.frame)) {
-                let samples = samples(index);
-                frame[..samples.len()].copy_from_slice(samples);
-                frame[samples.len()..].fill(0.0);
-                // Most frames of a sparse solution are silent.
-                if frame.iter().any(|&value| value != 0.0) {
-                    self.plan.run(inverse, frame, work);
-                }
-            }
-        })
-    }
 }
 
 impl LinearOperator for Frames {
@@ -83,12 +57,17 @@ impl LinearOperator for Frames {
     shapes!(input, output);
 
     fn apply(&self, x: &[f64], y: &mut [f64]) -> Result {
-        self.transform(false, y, |index| &x[self.span(index)])
+        for (index, frame) in y.chunks_mut(self.frame).enumerate() {
+            let samples = &x[self.span(index)];
+            frame[..samples.len()].copy_from_slice(samples);
+            frame[samples.len()..].fill(0.0);
+        }
+        self.pass.run(false, None, y, &self.scratch)
     }
 
     fn apply_adjoint(&self, y: &[f64], x: &mut [f64]) -> Result {
         let mut frames = self.scratch.take(y.len())?;
-        self.transform(true, &mut frames, |index| &y[index * self.frame..][..self.frame])?;
+        self.pass.run(true, Some(y), &mut frames, &self.scratch)?;
         x.fill(0.0);
         for (index, frame) in frames.chunks(self.frame).enumerate() {
             simd::add(&mut x[self.span(index)], frame);
@@ -97,6 +76,6 @@ impl LinearOperator for Frames {
     }
 
     fn cost(&self) -> Option<Cost> {
-        Some(Cost::new(self.duration()))
+        Some(Cost::new(self.pass.duration() + timing::pass::<f64>(shape::len(&self.output))))
     }
 }

@@ -33,7 +33,6 @@ macro_rules! vectorized {
 pub(crate) use vectorized;
 
 /// The values in one vector on this processor.
-#[expect(dead_code)]
 pub(crate) fn lanes() -> usize {
     fn lanes_of<S: Simd>(_: S) -> usize {
         S::F64_LANES

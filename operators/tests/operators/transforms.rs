@@ -6,7 +6,19 @@ use ssnal_operators::*;
 use crate::harness::*;
 
 fn shapes() -> impl Iterator<Item = Vec<usize>> {
-    let grids = [&[1, 1][..], &[1, 6], &[7, 1], &[8, 16], &[13, 18], &[3, 1, 11], &[9, 4, 10], &[2, 3, 2, 5]];
+    let grids = [
+        &[1, 1][..],
+        &[1, 6],
+        &[7, 1],
+        &[8, 16],
+        &[13, 18],
+        &[35, 5],
+        &[4, 49],
+        &[5, 37],
+        &[3, 1, 11],
+        &[9, 4, 10],
+        &[2, 3, 2, 5],
+    ];
     (1..=20).chain([36, 64, 97, 202, 256]).map(|len| vec![len]).chain(grids.map(<[usize]>::to_vec))
 }
 
