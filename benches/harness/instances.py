@@ -102,6 +102,16 @@ def partial_transform(kind: str, shape: Shape, **settings: Any) -> Spec:
     return measure([{"kind": "restriction", "mask": mask}, {"kind": kind, "shape": shape}], x, **settings)
 
 
+def under_loss(loss: str, problem: Spec, x: Array, **settings: Any) -> Spec:
+    """The operator of `problem`, with labels or counts drawn as `loss` assumes from the signal x."""
+    z, random = product(problem["operator"]).forward(x), _random(1)
+    if loss == "logistic":
+        data = np.where(random.logistic(z) > 0, 1.0, -1.0)
+    else:
+        data = random.poisson(np.exp(z) if loss == "poisson_log" else z + settings["background"])
+    return {**problem, "data": data.astype(float), "loss": loss, **settings}
+
+
 def gaussian_matrix(rows: int, columns: int, **settings: Any) -> Spec:
     values = _random(2).standard_normal((rows, columns)) / math.sqrt(rows)
     x = spikes((columns,), 0.15 * rows / columns, signed=True)

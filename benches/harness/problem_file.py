@@ -27,6 +27,11 @@ def read(path: Path) -> Spec:
     return {key: load(key, value) for key, value in tomllib.loads(path.read_text()).items()}
 
 
+def kinds(path: Path) -> list[str]:
+    """The kinds of the file's operators, without loading any array."""
+    return [table["kind"] for table in tomllib.loads(path.read_text())["operator"]]
+
+
 def write(spec: Spec, folder: Path) -> Path:
     """Write `folder`/problem.toml and its arrays, and return the former's path."""
     folder.mkdir(parents=True, exist_ok=True)

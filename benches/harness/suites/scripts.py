@@ -1,0 +1,26 @@
+"""The suites that are scripts of their own. Their output goes into the report as it is."""
+
+import os
+import subprocess
+import sys
+
+from ..bench import Bench
+from ..options import ROOT
+
+SCRIPTS = {
+    "kernels": "operators/benches/against_scipy.py",
+    "spots": "benches/spots.py",
+    "dask": "benches/dask_scaling.py",
+}
+
+
+def run(bench: Bench, name: str) -> None:
+    arguments = [str(bench.binary)] if name == "spots" else []
+    environment = os.environ | ({"PYTHONPATH": str(bench.package_folder)} if name == "dask" else {})
+    command = [sys.executable, str(ROOT / SCRIPTS[name]), *arguments]
+    done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True)
+    print(done.stdout, flush=True)
+    if done.returncode:
+        bench.failures.append(name)
+    else:
+        bench.results.texts[name] = done.stdout.strip()
