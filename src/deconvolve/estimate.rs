@@ -72,16 +72,25 @@ pub fn is_signed(data: &ArrayD<f64>, noise: f64) -> bool {
     -low > SIGNED.0 * noise && -low > SIGNED.1 * high
 }
 
-/// 1 for a scene of separate points and 0 for one much smoother than the PSF: the share of its variance
-/// that the image loses when blurred once more, over the share that the image of a point loses.
-pub fn pointedness(data: &ArrayD<f64>, psf: &Psf, noise: f64) -> Result<f64, Error> {
+/// About 1 for a scene of separate points and under a half for one of extended objects: the ratio of
+/// curvature to slope in the image, over that in the image of a point. Both are blurred once more first,
+/// which takes out most noise.
+pub fn pointedness(data: &ArrayD<f64>, psf: &Psf) -> Result<f64, Error> {
     let blur = convolution(data.shape(), psf.values(), Boundary::Symmetric)?;
     let mut point = ArrayD::zeros(data.shape());
     point[data.shape().iter().map(|len| len / 2).collect::<Vec<_>>().as_slice()] = 1.0;
-    let lost = |image: &ArrayD<f64>, noise: f64| -> Result<f64, Error> {
-        let after = blur.apply_array(image)?.var(0.0) - (noise * psf.norm()).powi(2);
-        Ok(1.0 - after / (image.var(0.0) - noise * noise))
+    let sharpness = |image: &ArrayD<f64>| -> Result<f64, Error> {
+        let image = blur.apply_array(image)?;
+        let (mut slope, mut laplacian) = (0.0, ArrayD::<f64>::zeros(image.shape()));
+        for axis in (0..image.ndim()).map(Axis) {
+            let (lower, upper) = (Slice::from(..-1), Slice::from(1..));
+            let steps = &image.slice_axis(axis, upper) - &image.slice_axis(axis, lower);
+            slope += steps.pow2().sum();
+            laplacian.slice_axis_mut(axis, lower).scaled_add(1.0, &steps);
+            laplacian.slice_axis_mut(axis, upper).scaled_add(-1.0, &steps);
+        }
+        Ok(laplacian.pow2().sum() / slope)
     };
-    let ratio = lost(data, noise)? / lost(&blur.apply_array(&point)?, 0.0)?;
-    Ok(if ratio.is_nan() { 1.0 } else { ratio.clamp(0.0, 1.0) })
+    let ratio = sharpness(data)? / sharpness(&blur.apply_array(&point)?)?;
+    Ok(if ratio.is_nan() { 1.0 } else { ratio })
 }

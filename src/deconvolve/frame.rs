@@ -11,13 +11,17 @@ use crate::{Error, Problem, Settings};
 /// this significant to appear.
 const PIXEL_THRESHOLD: f64 = 3.0;
 /// The same in the other bases, where the many faint coefficients matter more than a few false ones.
-const TRANSFORM_THRESHOLD: f64 = 0.5;
+const TRANSFORM_THRESHOLD: f64 = 0.75;
 /// `l2 / ‖k‖²` for a smooth scene. It lets the noise come out about as strong as it went in.
 const SMOOTH_L2: f64 = 0.4;
+/// `l2 / ‖k‖²` in the other bases. It damps lone fine coefficients and cuts the steps tenfold.
+const TRANSFORM_L2: f64 = 0.04;
 /// The quadratic penalty takes the share `l2` off the flux, so it is held to this.
 const LARGEST_L2: f64 = 0.02;
-/// A scene this pointed needs no quadratic penalty.
-const ALL_POINTS: f64 = 0.9;
+/// A solve takes steps in proportion to `1/√l2`, and below this a smooth scene gains little from them.
+const LEAST_SMOOTH_L2: f64 = 5e-4;
+/// The pointedness from which a scene counts as smooth, and from which as points alone.
+const POINTEDNESS: (f64, f64) = (0.5, 0.95);
 /// Below one count, Poisson noise is no longer bell-shaped and the threshold stops growing.
 const LEAST_COUNT: f64 = 1.0;
 
@@ -53,7 +57,7 @@ impl Deconvolution {
 
         // Near its optimum the Poisson loss is the squared one divided by the count.
         let curvature = if self.poisson { data.mean().unwrap_or(0.0).max(LEAST_COUNT).recip() } else { 1.0 };
-        let l2 = self.l2.map_or_else(|| self.automatic_l2(data, noise).map(|l2| l2 * curvature), Ok)?;
+        let l2 = self.l2.map_or_else(|| self.automatic_l2(data).map(|l2| l2 * curvature), Ok)?;
         let mut problem = if self.poisson {
             Problem::new(imaging.forward.clone(), data).loss(Poisson::new(background))
         } else {
@@ -76,12 +80,18 @@ impl Deconvolution {
         })
     }
 
-    /// A trace is taken for a train of spikes, and a refit needs a sparse support: both get none.
-    fn automatic_l2(&self, data: &ArrayD<f64>, noise: f64) -> Result<f64, Error> {
-        if self.basis != Basis::Pixels || data.ndim() == 1 || self.debias {
+    fn automatic_l2(&self, data: &ArrayD<f64>) -> Result<f64, Error> {
+        let energy = self.psf.norm().powi(2);
+        if self.basis != Basis::Pixels {
+            return Ok((TRANSFORM_L2 * energy).min(LARGEST_L2));
+        }
+        // A trace is taken for a train of spikes, and a refit needs a sparse support.
+        if data.ndim() == 1 || self.debias {
             return Ok(0.0);
         }
-        let extended = (1.0 - estimate::pointedness(data, &self.psf, noise)? / ALL_POINTS).max(0.0);
-        Ok(extended * (SMOOTH_L2 * self.psf.norm().powi(2)).min(LARGEST_L2))
+        let (smooth, points) = POINTEDNESS;
+        let extended =
+            ((points - estimate::pointedness(data, &self.psf)?) / (points - smooth)).clamp(0.0, 1.0);
+        Ok(extended * (SMOOTH_L2 * energy).clamp(LEAST_SMOOTH_L2, LARGEST_L2))
     }
 }

@@ -10,7 +10,9 @@ use crate::Error;
 const MARGIN_TAIL: f64 = 0.005;
 /// A margin is at most this share of its axis, or this many pixels if that is more. Only the haze of a
 /// wide-field PSF reaches further, and the margin's last pixels stand in for it.
-const WIDEST_MARGIN: (f64, usize) = (0.125, 12);
+const WIDEST_MARGIN: (f64, usize) = (0.125, 8);
+/// Lengths with this factor transform quickly.
+const FFT_MULTIPLE: usize = 8;
 /// A pixel is treated as at least this visible, which bounds its rescaling.
 const LEAST_COVERAGE: f64 = 0.01;
 /// The most wavelet levels, and the shortest approximation that they may leave.
@@ -36,19 +38,25 @@ impl Imaging {
     }
 
     fn open(shape: &[usize], psf: &Psf, basis: &Basis) -> Result<Self, Error> {
-        let margin = |axis: usize| {
-            let widest = ((WIDEST_MARGIN.0 * shape[axis] as f64) as usize).max(WIDEST_MARGIN.1);
+        let (mut margins, mut padded, mut hazy) = (Vec::new(), Vec::new(), false);
+        for (axis, &len) in shape.iter().enumerate() {
+            let widest = ((WIDEST_MARGIN.0 * len as f64) as usize).max(WIDEST_MARGIN.1);
             let (before, after) = psf.reach(axis, MARGIN_TAIL);
-            (before.min(widest), after.min(widest))
-        };
-        let margins: Vec<(usize, usize)> = (0..shape.len()).map(margin).collect();
-        let padded: Vec<usize> =
-            shape.iter().zip(&margins).map(|(len, margin)| margin.0 + len + margin.1).collect();
+            hazy |= before.max(after) > widest;
+            margins.push(before.min(widest));
+            padded.push(before.min(widest) + len + after.min(widest));
+        }
+        // Haze from past the margin is unknown under any boundary. In a volume, letting it wrap around
+        // makes the transforms a third of the size.
+        let beyond = if hazy && shape.len() > 2 { Boundary::Periodic } else { Boundary::Zero };
+        if beyond == Boundary::Periodic {
+            padded.iter_mut().for_each(|len| *len = len.next_multiple_of(FFT_MULTIPLE));
+        }
         let mut inside = ArrayD::from_elem(padded.clone(), false);
-        let field = |axis: usize| Slice::from(margins[axis].0..margins[axis].0 + shape[axis]);
+        let field = |axis: usize| Slice::from(margins[axis]..margins[axis] + shape[axis]);
         inside.slice_each_axis_mut(|axis| field(axis.axis.index())).fill(true);
         let crop = restriction(&inside)?.reshape(&padded, shape)?;
-        let record = |kernel: &ArrayD<f64>| crop.product(&convolution(&padded, kernel, Boundary::Zero)?);
+        let record = |kernel: &ArrayD<f64>| crop.product(&convolution(&padded, kernel, beyond)?);
 
         let (synthesis, weights) = if *basis == Basis::Pixels {
             // Both penalties count a pixel by the share c of its light that is recorded; otherwise light

@@ -8,7 +8,7 @@ use super::{PANEL_WIDTH, PLOT_HEIGHT};
 const PLOT_PAPER: Colour = [244, 244, 244];
 const CURVE: Colour = [20, 80, 160];
 const PLOT_INSET: f64 = 4.0;
-/// The share of the brightest pixels that saturate, so that a few peaks do not darken the rest.
+/// The share of pixels that saturate at each end, so that a few peaks do not darken the rest.
 const SATURATED: f64 = 0.002;
 
 #[derive(Clone, Copy)]
@@ -43,7 +43,7 @@ impl Tone {
         let high = values[last - (SATURATED * last as f64) as usize]
             .max(values[0] + 0.1 * (values[last] - values[0]));
         match self {
-            Self::Grey => [values[0], high],
+            Self::Grey => [values[(SATURATED * last as f64) as usize], high],
             Self::Signed => [-high, high],
         }
     }

@@ -126,7 +126,8 @@ impl<'a> Keys<'a> {
 
     fn described_file(self) -> Result<Array> {
         self.allow(&FILE_KEYS)?;
-        let name = |value: &Value| value.as_str().map(String::from).or(Some(as_count(value)?.to_string()));
+        let name =
+            |value: &Value| value.as_str().map(String::from).or_else(|| Some(as_count(value)?.to_string()));
         let decimal = |value: &Value| Decimal::from_str(value.as_str()?, true).ok();
         let selection = Selection {
             variable: self.text("variable")?.map(String::from),

@@ -37,7 +37,7 @@ pub struct Arguments {
     #[arg(long)]
     json: bool,
     /// The relative duality gap to reach
-    #[arg(long, default_value = "1e-5", allow_hyphen_values = true)]
+    #[arg(long, default_value = "1e-4", allow_hyphen_values = true)]
     tol: f64,
     #[command(flatten)]
     model: ModelFlags,

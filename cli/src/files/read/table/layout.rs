@@ -90,9 +90,15 @@ impl<'a> Layout<'a> {
         let skip = |lines: usize| selection.remedy("skip-lines", &lines.to_string());
         let in_numeric_columns =
             |row| self.grid.cells(row).zip(&self.numeric).filter(|cell| *cell.1).map(|cell| cell.0);
+        // In a lone column, spaces split a cell such as `ca. 1.5` below the header.
+        let is_split = |row: &Row| {
+            self.width() == 1
+                && self.preamble.len() > 1
+                && row.len == 2
+                && self.names.iter().any(|name| resembles_number(name))
+        };
         if let Some(row) = self.preamble.last()
-            && row.len == self.numeric.len()
-            && in_numeric_columns(row).any(resembles_number)
+            && (row.len == self.width() && in_numeric_columns(row).any(resembles_number) || is_split(row))
         {
             bail!(
                 "line {} is neither all numbers nor all names; mend it, or if it is a header use {}",
