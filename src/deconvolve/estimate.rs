@@ -72,14 +72,14 @@ pub fn is_signed(data: &ArrayD<f64>, noise: f64) -> bool {
     -low > SIGNED.0 * noise && -low > SIGNED.1 * high
 }
 
-/// About 1 for a scene of separate points and under a half for one of extended objects: the ratio of
-/// curvature to slope in the image, over that in the image of a point. Both are blurred once more first,
-/// which takes out most noise.
+/// About 1 for a scene of separate points and under a half for one of extended objects. It is the image's
+/// slope over its variance, or its curvature over its slope, whichever is less, with each relative to the
+/// image of a point. Both images are blurred once more first, which takes out most noise.
 pub fn pointedness(data: &ArrayD<f64>, psf: &Psf) -> Result<f64, Error> {
     let blur = convolution(data.shape(), psf.values(), Boundary::Symmetric)?;
     let mut point = ArrayD::zeros(data.shape());
     point[data.shape().iter().map(|len| len / 2).collect::<Vec<_>>().as_slice()] = 1.0;
-    let sharpness = |image: &ArrayD<f64>| -> Result<f64, Error> {
+    let sharpness = |image: &ArrayD<f64>| -> Result<[f64; 2], Error> {
         let image = blur.apply_array(image)?;
         let (mut slope, mut laplacian) = (0.0, ArrayD::<f64>::zeros(image.shape()));
         for axis in (0..image.ndim()).map(Axis) {
@@ -89,8 +89,9 @@ pub fn pointedness(data: &ArrayD<f64>, psf: &Psf) -> Result<f64, Error> {
             laplacian.slice_axis_mut(axis, lower).scaled_add(1.0, &steps);
             laplacian.slice_axis_mut(axis, upper).scaled_add(-1.0, &steps);
         }
-        Ok(laplacian.pow2().sum() / slope)
+        Ok([slope / image.var(0.0), laplacian.pow2().sum() / slope])
     };
-    let ratio = sharpness(data)? / sharpness(&blur.apply_array(&point)?)?;
+    let (found, ideal) = (sharpness(data)?, sharpness(&blur.apply_array(&point)?)?);
+    let ratio = (found[0] / ideal[0]).min(found[1] / ideal[1]);
     Ok(if ratio.is_nan() { 1.0 } else { ratio })
 }

@@ -72,10 +72,11 @@ impl Deconvolution {
                 problem.lambda(threshold * noise * self.psf.norm() * curvature)
             }
         };
-        let solution = problem.solve(settings)?;
+        let solution = problem.debias(self.debias).solve(settings)?;
+        let x = solution.debiased.as_ref().unwrap_or(&solution.x);
         Ok(Solved {
-            image: imaging.scene.apply_array(&solution.x)? + pedestal,
-            residual: signal - imaging.forward.apply_array(&solution.x)?,
+            image: imaging.scene.apply_array(x)? + pedestal,
+            residual: signal - imaging.forward.apply_array(x)?,
             frame: Frame { index: index.into(), noise, background, l2, nonnegative, solution },
         })
     }

@@ -186,7 +186,8 @@ impl Deconvolution {
         Self { poisson, ..self }
     }
 
-    /// Refits the entries found by least squares, which undoes the penalty's loss of flux.
+    /// Refits the entries found by least squares, which undoes the penalty's loss of flux. The refit
+    /// ignores `nonnegative`, and cannot be combined with [`poisson`](Self::poisson).
     pub fn debias(self, debias: bool) -> Self {
         Self { debias, ..self }
     }

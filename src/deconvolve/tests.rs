@@ -117,6 +117,13 @@ fn the_poisson_loss_finds_the_points() {
 }
 
 #[test]
+fn a_refit_restores_the_flux_that_a_large_lambda_takes() {
+    let (data, strong) = (record(&points(), &psf(), 2.0), Deconvolution::new(psf()).lambda_ratio(0.3));
+    assert!(flux_error(&solve(strong.clone(), &data).image) > 0.2);
+    assert!(flux_error(&solve(strong.debias(true), &data).image) < 0.02);
+}
+
+#[test]
 fn constant_and_tiny_data_give_an_empty_scene() {
     for shape in [[1, 1], [2, 1], [9, 9]] {
         let image = solve(Deconvolution::new(psf()), &ArrayD::from_elem(&shape[..], 7.0)).image;

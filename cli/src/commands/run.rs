@@ -92,7 +92,7 @@ fn parse_bytes(text: &str) -> Result<usize> {
 
 /// A solution's certificate and work.
 pub fn describe<X, Y>(solution: &Solution<X, Y>) -> Value {
-    json!({
+    let mut report = json!({
         "status": solution.status.to_string(),
         "lambda": solution.lambda,
         "objective": solution.objective,
@@ -105,7 +105,11 @@ pub fn describe<X, Y>(solution: &Solution<X, Y>) -> Value {
         "newton_steps": solution.newton_steps,
         "cg_steps": solution.cg_steps,
         "routes": solution.routes.iter().map(ToString::to_string).collect::<Vec<_>>(),
-    })
+    });
+    if let Some(noise) = solution.noise {
+        report["noise"] = json!(noise);
+    }
+    report
 }
 
 /// Adds what the whole run took to a report.

@@ -14,7 +14,7 @@ use self::keys::{Keys, Sources};
 pub use self::model::{Model, Number};
 pub use self::operator::Recipe;
 pub use self::task::{Target, Task};
-use crate::files::{decode_text, read_bytes};
+use crate::files::{Array, decode_text, read_bytes};
 use crate::limits::MAX_PROBLEM_BYTES;
 
 /// The latest version of the format. Files of earlier versions keep their meaning.
@@ -22,12 +22,13 @@ const VERSION: usize = 1;
 
 /// The keys of the top level.
 fn known_keys() -> Vec<&'static str> {
-    [&["version", "operator"], model::KEYS, task::KEYS].concat()
+    [&["version", "data", "operator"], model::KEYS, task::KEYS].concat()
 }
 
 /// A problem with all its arrays read.
 pub struct ProblemFile {
     pub operator: Recipe,
+    pub data: Array,
     pub model: Model,
     pub task: Task,
     /// Every file that it refers to.
@@ -56,7 +57,8 @@ impl ProblemFile {
         );
         keys.allow(&known_keys())?;
         let (task, operator, model) = (Task::read(keys)?, operator::read(keys)?, Model::read(keys)?);
-        Ok(Self { operator, model, task, inputs: sources.paths.take(), notes: sources.notes.take() })
+        let data = keys.need("data", Keys::finite_array)?;
+        Ok(Self { operator, data, model, task, inputs: sources.paths.take(), notes: sources.notes.take() })
     }
 }
 

@@ -1,17 +1,16 @@
-//! The keys that state the data, the loss and the penalty.
+//! The keys that state the loss and the penalty.
 
 use anyhow::{Context, Result, bail, ensure};
 use ndarray::ArrayD;
 use ssnal::Problem;
 use ssnal::losses::{Huber, Logistic, Poisson, PoissonLog};
-use ssnal::operators::{Complex64, Operator, Scalar};
+use ssnal::operators::{Complex64, Scalar};
 
 use super::keys::{Keys, unknown};
 use super::operator::indices;
 use crate::files::Array;
 
 pub const KEYS: &[&str] = &[
-    "data",
     "real",
     "nonnegative",
     "weights",
@@ -28,6 +27,7 @@ pub const KEYS: &[&str] = &[
     "sample_weight",
     "linear",
     "x0",
+    "debias",
 ];
 const LOSSES: [&str; 5] = ["squared", "huber", "logistic", "poisson", "poisson_log"];
 
@@ -56,13 +56,13 @@ enum Loss {
     PoissonLog,
 }
 
-/// Everything that a [`Problem`] takes but its operator and λ.
+/// Everything that a [`Problem`] takes but its operator, its data and λ.
 pub struct Model {
-    pub data: Array,
     /// Whether x is real even under complex measurements.
     pub real: bool,
     nonnegative: bool,
     normalize: bool,
+    debias: bool,
     l2: f64,
     l1_share: f64,
     weights: Option<ArrayD<f64>>,
@@ -93,7 +93,7 @@ impl Model {
             l1_share: keys.number("l1_share")?.unwrap_or(0.0),
             group_axis: keys.count("group_axis")?,
             loss: Loss::read(keys)?,
-            data: keys.need("data", Keys::finite_array)?,
+            debias: keys.flag("debias")?,
             weights: real_array("weights")?,
             groups: keys.has("groups").then(|| indices(keys, "groups")).transpose()?,
             lower: real_array("lower")?,
@@ -104,20 +104,10 @@ impl Model {
         })
     }
 
-    /// The problem for `operator`, still without its λ.
-    pub fn into_problem<X: Number, Y: Number>(self, operator: Operator<X, Y>) -> Result<Problem<X, Y>> {
-        if let ("text", &[rows, columns]) = (self.data.format, self.data.shape.as_slice()) {
-            ensure!(
-                rows != operator.output_len(),
-                "`data` has {columns} columns and the operator gives one; choose it, as in data = {{ file = \"…\", column = {columns} }}"
-            );
-        }
-        let problem = Problem::new(operator, &Y::convert(self.data)?);
-        let mut problem = problem
-            .nonnegative(self.nonnegative)
-            .normalize(self.normalize)
-            .l2(self.l2)
-            .l1_share(self.l1_share);
+    /// Adds the loss, the penalty and the start to a plain Lasso.
+    pub fn apply_to<X: Number, Y: Number>(self, mut problem: Problem<X, Y>) -> Result<Problem<X, Y>> {
+        problem = problem.nonnegative(self.nonnegative).normalize(self.normalize).debias(self.debias);
+        problem = problem.l2(self.l2).l1_share(self.l1_share);
         problem = self.weights.iter().fold(problem, Problem::weights);
         problem = self.groups.iter().fold(problem, Problem::groups);
         problem = self.group_axis.into_iter().fold(problem, Problem::group_axis);

@@ -57,6 +57,43 @@ fn each_model_key_reaches_the_solver() {
 }
 
 #[test]
+fn each_way_of_setting_lambda_reaches_the_solver() {
+    assert_solves_to("residual_norm = 1.5", &[2.0, 0.0, -1.0]);
+    assert_solves_to("l1_norm = 3", &[2.0, 0.0, -1.0]);
+    assert_solves_to("noise = 0.5\ndebias = true", &[3.0, 0.0, -2.0]);
+    assert_solves_to("lambda = [2.5, 1]", &[0.5, 0.0, 0.0, 2.0, 0.0, -1.0]);
+    assert_solves_to("path = { count = 2, smallest_ratio = 0.5 }", &[0.0, 0.0, 0.0, 1.5, 0.0, -0.5]);
+}
+
+#[test]
+fn a_batch_gives_each_row_its_own_lambda() {
+    let folder = Folder::new();
+    folder.write(
+        "p.toml",
+        format!("data = [[3, 0.5, -2], [0, 5, 1]]\nbatch = true\nlambda = [1, 2]\n{IDENTITY}"),
+    );
+    assert_eq!(folder.report("solve p.toml -o x.csv --tol 1e-12")["solutions"][1]["lambda"], 2.0);
+    assert_close(&folder.numbers("x.csv"), &[2.0, 0.0, -1.0, 0.0, 3.0, 0.0], 1e-5);
+}
+
+#[test]
+fn cross_validation_and_the_noise_estimate_are_reported() {
+    let folder = Folder::new();
+    let problem = format!(
+        "data = {:?}\noperator = {{ kind = 'matrix', values = {:?} }}",
+        [[4.9, 5.1]; 10].concat(),
+        [[1]; 20]
+    );
+    let report = folder
+        .write("p.toml", format!("folds = 4\nlambda = [50, 0.01]\n{problem}"))
+        .report("solve p.toml -o x.npy");
+    assert_eq!((&report["lambda"], &report["cross_validation"][0]["lambda"]), (&0.01.into(), &50.0.into()));
+    let report =
+        folder.write("p.toml", format!("noise = 'estimate'\n{problem}")).report("solve p.toml -o x.npy");
+    assert_close(&[report["noise"].as_f64().unwrap()], &[0.1], 0.01);
+}
+
+#[test]
 fn libsvm_gives_both_the_matrix_and_the_data() {
     let folder = Folder::new();
     let problem = "data = { file = 't', variable = 'targets' }\nlambda = 1\noperator = { kind = 'matrix', values = 't' }";

@@ -1,18 +1,20 @@
 //! `ssnal solve`.
 
+mod job;
+
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
-use serde_json::Value;
-use ssnal::operators::{AnyOperator, LinearOperator, Operator};
-use ssnal::{Settings, Status};
+use ssnal::Settings;
+use ssnal::operators::AnyOperator;
 
-use super::run::{Run, SolverFlags, add_resources, conclude, describe};
+use self::job::Job;
+use super::run::{Run, SolverFlags, add_resources, conclude};
 use crate::console::{print_report, say};
-use crate::files::{Array, ArrayOutput, Output};
+use crate::files::{ArrayOutput, Output};
 use crate::monitor::write_history;
-use crate::problem_file::{Model, Number, ProblemFile, Target};
+use crate::problem_file::{ProblemFile, Target};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -50,16 +52,9 @@ pub struct Arguments {
     solver: SolverFlags,
 }
 
-/// What a task came to, free of number types.
-struct Answer {
-    x: Array,
-    report: Value,
-    status: Status,
-    gap: f64,
-}
-
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let ProblemFile { operator, model, task, mut inputs, notes } = ProblemFile::read(&arguments.problem)?;
+    let ProblemFile { operator, data, model, task, mut inputs, notes } =
+        ProblemFile::read(&arguments.problem)?;
     notes.iter().for_each(|note| say("note", note));
     let flagged = arguments.lambda.map(Target::Lambda).or(arguments.lambda_ratio.map(Target::LambdaRatio));
     let target = flagged
@@ -77,9 +72,9 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
             .into_iter()
             .fold(settings.check_adjoint(arguments.check_adjoint), Settings::eta_tol);
         let operator = operator().with_context(|| arguments.problem.display().to_string())?;
-        let job = Job { model, target, settings, output: &output };
+        let job = Job { data, model, target, batch: task.batch, settings, output: &output };
         match if arguments.black_box { operator.black_box() } else { operator } {
-            AnyOperator::Real(operator) if !job.model.data.complex => job.solve(operator),
+            AnyOperator::Real(operator) if !job.data.complex => job.solve(operator),
             operator if job.model.real => job.solve(operator.to_complex().real_input()),
             operator => job.solve(operator.to_complex()),
         }
@@ -92,26 +87,4 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     add_resources(&mut answer.report, seconds);
     print_report(&answer.report, arguments.json)?;
     Ok(conclude(answer.status, answer.gap))
-}
-
-struct Job<'a> {
-    model: Model,
-    target: Target,
-    settings: Settings,
-    output: &'a ArrayOutput,
-}
-
-impl Job<'_> {
-    fn solve<X: Number, Y: Number>(self, operator: Operator<X, Y>) -> Result<Answer> {
-        let mut x = Array { complex: X::PARTS == 2, ..self.model.data.blank(operator.input_shape()) };
-        self.output.check_fits(&x)?;
-        let problem = self.model.into_problem(operator)?;
-        let solution = match self.target {
-            Target::Lambda(lambda) => problem.lambda(lambda),
-            Target::LambdaRatio(ratio) => problem.lambda_ratio(ratio),
-        }
-        .solve(&self.settings)?;
-        x.values = bytemuck::pod_collect_to_vec(&solution.x.iter().copied().collect::<Vec<X>>());
-        Ok(Answer { x, report: describe(&solution), status: solution.status, gap: solution.gap })
-    }
 }
