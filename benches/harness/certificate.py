@@ -85,14 +85,14 @@ class Problem:
         excess = inner(gradient, x) + l1_norm * _gauge(gradient, self.nonnegative)
         return max(excess / self.objective(x, residual + self.b), float(np.abs(x).sum()) / l1_norm - 1)
 
-    def gap_at_noise(self, x: Array, residual_norm: float) -> float:
-        """For min ‖x‖₁ over ‖Ax - b‖ ≤ residual_norm: the relative gap or violation, whichever is larger."""
+    def gap_at_noise(self, x: Array, residual_norm: float, dual: Array) -> float:
+        """For min ‖x‖₁ over ‖Ax - b‖ ≤ residual_norm: the larger of the relative gap and violation."""
         if not x.any():
             return 1.0
-        residual, gradient = self._derivatives(x)
-        length = math.sqrt(inner(residual, residual))
-        bound = (-inner(residual, self.b) - residual_norm * length) / _gauge(gradient, self.nonnegative)
-        return max(1 - bound / float(np.abs(x).sum()), length / residual_norm - 1)
+        norm, gauge = np.linalg.norm, _gauge(self.operator.backward(dual), self.nonnegative)
+        bound = (-inner(dual, self.b) - residual_norm * norm(dual)) / gauge
+        violation = norm(self.operator.forward(x) - self.b) / residual_norm - 1
+        return float(max(1 - bound / np.abs(x).sum(), violation))
 
     def eta(self, x: Array) -> float:
         """The paper's relative KKT residual."""

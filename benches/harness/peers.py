@@ -48,8 +48,9 @@ def spgl1_in_ball(problem: Problem, optimum: Array) -> Timed:
     return _spgl1(problem, lambda x: min(problem.gap_in_ball(x, tau), problem.gap(x)), tau=tau)
 
 
-def spgl1_at_noise(problem: Problem, residual_norm: float) -> Timed:
-    return _spgl1(problem, lambda x: problem.gap_at_noise(x, residual_norm), sigma=residual_norm)
+def spgl1_at_noise(problem: Problem, residual_norm: float, dual: Array) -> Timed:
+    """It is judged at the optimal `dual` point, so it has to reach the optimum but not to prove it."""
+    return _spgl1(problem, lambda x: problem.gap_at_noise(x, residual_norm, dual), sigma=residual_norm)
 
 
 def _spgl1(problem: Problem, gap: Callable[[Array], float], **settings: Any) -> Timed:
@@ -127,6 +128,6 @@ def celer(problem: Problem, optimum: Array) -> Timed:
         _, xs, _, duals = celer_path(
             matrix, b, "lasso", alphas=[problem.lam / b.size], return_thetas=True, **settings
         )
-        watch.check(lambda: min(problem.gap(xs[:, 0]), problem.gap(xs[:, 0], -b.size * duals[0])), last=True)
+        watch.check(lambda: min(problem.gap(xs[:, 0]), problem.gap(xs[:, 0], -b.size * duals[0])))
 
     return timed

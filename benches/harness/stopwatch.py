@@ -15,8 +15,8 @@ from .certificate import ROUNDING, TOLERANCE, Problem
 from .results import Run
 
 # The clock grows by these factors between checks: seldom far from the tolerance, often near it.
-FAR_SPACING, NEAR_SPACING = 1.2, 1.01
-NEAR_GAP = 30 * TOLERANCE
+FAR_SPACING, NEAR_SPACING = 1.1, 1.02
+NEAR_GAP = 100 * TOLERANCE
 
 
 def settle() -> None:
@@ -33,22 +33,29 @@ class Stopwatch:
 
     def __init__(self, pipe: Connection, cap: float) -> None:
         self.pipe, self.cap, self.due = pipe, cap, 0.0
+        self.start = self.unchecked_since = math.inf
         self._resume(0.0)
 
-    def check(self, gap: Callable[[], float], *, last: bool = False) -> None:
-        """Offer the gap of the current iterate. It is computed only if a check is due."""
+    def check(self, gap: Callable[[], float]) -> None:
+        """Offer the gap of the current iterate. It is computed only if a check is due.
+
+        A check that passes is dated at the first unchecked iterate, so sparse checks never slow a peer.
+        """
         elapsed = time.perf_counter() - self.start
-        if elapsed < self.due and not last:
+        self.unchecked_since = min(self.unchecked_since, elapsed)
+        if elapsed < self.due:
             return
         signal.setitimer(signal.ITIMER_REAL, 0)
         value = gap()
-        self.pipe.send((elapsed, value))
         if value <= ROUNDING * TOLERANCE:
+            self.pipe.send((self.unchecked_since, value))
             raise Certified
+        self.pipe.send((elapsed, value))
         self.due = elapsed * (NEAR_SPACING if value < NEAR_GAP else FAR_SPACING)
         self._resume(elapsed)
 
     def _resume(self, elapsed: float) -> None:
+        self.unchecked_since = math.inf
         signal.setitimer(signal.ITIMER_REAL, max(self.cap - elapsed, 1e-6))
         self.start = time.perf_counter() - elapsed
 

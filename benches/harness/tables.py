@@ -36,7 +36,7 @@ def cell(run: Run | None, fact: str | None = None) -> str:
         return "–"
     text = figure(run.facts[fact] if fact else run.seconds)
     if not run.certified:
-        text = f"≥{text}" + (f" ({run.gap:.0e})" if math.isfinite(run.gap) else "")
+        text = f"≥{text}" + (f" ({run.gap:.1e})" if math.isfinite(run.gap) else "")
     return text + "†" * run.reused
 
 
@@ -88,4 +88,6 @@ def comparison(rows: Rows, rivals: Sequence[str], target: float) -> str:
             line += [cell(row.get(group[0]))] * (len(group) == 1) + [times(*ratio) if ratio else "–"]
         lines.append([*line, _verdict(row, rivals, target)])
     means = [text for group in groups for text in [""] * (len(group) == 1) + [_mean(rows, group)]]
-    return table([*header, ""], [*lines, ["**geometric mean**", "", *means, ""]])
+    left_out = sum(not row["ssnal"].certified for row in rows.values())
+    note = f"**without {left_out} not certified**" if left_out else ""
+    return table([*header, ""], [*lines, ["**geometric mean**", "", *means, note]])

@@ -43,9 +43,12 @@ def test_a_negative_entry_or_a_nan_is_never_certified():
 
 def test_the_constrained_gaps_notice_a_wrong_bound():
     problem, x, sigma = denoising(DATA), np.array([2.0, -1, 0, 0]), 1.5
-    assert problem.gap_in_ball(x, 3) < 1e-14 and problem.gap_at_noise(x, sigma) < 1e-14
+    assert problem.gap_in_ball(x, 3) < 1e-14 and problem.gap_at_noise(x, sigma, x - DATA) < 1e-14
     for factor in (0.99, 1.01):
-        assert problem.gap_in_ball(x, 3 * factor) > 1e-3 and problem.gap_at_noise(x, sigma * factor) > 1e-3
+        assert (
+            problem.gap_in_ball(x, 3 * factor) > 1e-3
+            and problem.gap_at_noise(x, sigma * factor, x - DATA) > 1e-3
+        )
 
 
 def test_a_model_outside_the_certificate_is_refused():

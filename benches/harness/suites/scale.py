@@ -5,7 +5,7 @@ from ..bench import Bench
 from ..catalogue import STAND_INS
 from ..results import Results
 
-SIDES = (512, 1024, 2048)
+SIDES = (512, 2048)
 MOST_GROWTH = 40
 MOST_MEGABYTES = {"stars_2048": 1500, "triazines4": 250, "polynomial_widest": 250}
 

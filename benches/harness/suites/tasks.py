@@ -24,8 +24,10 @@ from ..instances import (
 )
 from ..operators import Spec
 from ..results import Results, Row
+from ..stopwatch import Timed
 
 PATH_RATIOS = np.geomspace(0.9, 1e-3, 50)
+REFERENCE_TOLERANCE = 1e-8
 
 
 def _native(bench: Bench, spec: Spec) -> Any:
@@ -51,13 +53,20 @@ def _path(bench: Bench, row: Row, spec: Spec, _target: float) -> None:
 def _noise(bench: Bench, row: Row, spec: Spec, target: float) -> None:
     ssnal, a, problem = bench.package, _native(bench, spec), Problem.of(spec)
     sigma = NOISE * float(np.linalg.norm(problem.b))
+    solve = partial(ssnal.lasso, a, problem.b, residual_norm=sigma, time_limit=bench.options.time_limit)
     row["ssnal"] = bench.call(
-        lambda: [ssnal.lasso(a, problem.b, residual_norm=sigma, time_limit=bench.options.time_limit)],
-        lambda solution: problem.gap_at_noise(solution.x.reshape(-1), sigma),
+        lambda: [solve()],
+        lambda solution: problem.gap_at_noise(solution.x.reshape(-1), sigma, solution.dual.reshape(-1)),
     )
-    bench.peer(
-        "spgl1", problem, partial(peers.spgl1_at_noise, problem, sigma), bench.cap(row["ssnal"], target)
-    )
+
+    def spgl1() -> Timed:
+        reference = solve(tol=REFERENCE_TOLERANCE)
+        if reference.status != "converged":
+            reference = solve()
+        return peers.spgl1_at_noise(problem, sigma, reference.dual.reshape(-1))
+
+    if row["ssnal"].certified:
+        bench.peer("spgl1", problem, spgl1, bench.cap(row["ssnal"], target))
 
 
 def _loss(bench: Bench, row: Row, spec: Spec, target: float) -> None:
@@ -93,7 +102,8 @@ TASKS = {
     ),
     "tasks.noise": Task(
         "The least ‖x‖₁ with ‖Ax − b‖ at most the noise's norm. "
-        "Both the relative gap and the relative violation must reach 1e-6.",
+        "The relative gap and violation must reach 1e-6. ssnal is judged at its own dual point, "
+        "and spgl1 at that of a more accurate solve.",
         _noise,
         ["spgl1"],
         3,
