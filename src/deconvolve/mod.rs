@@ -4,6 +4,7 @@ mod estimate;
 mod frame;
 mod imaging;
 mod psf;
+mod ridge;
 #[cfg(test)]
 mod tests;
 

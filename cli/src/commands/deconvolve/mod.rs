@@ -222,7 +222,7 @@ impl<'a> Frames<'a> {
         }
         report["axes"] = json!(self.axes);
         report["status"] = json!(self.result.status.to_string());
-        report["gap"] = json!(gap);
+        report["gap"] = if in_full { json!(gap) } else { json!(short(gap, 2)) };
         report["applications"] =
             json!(self.result.frames.iter().map(|frame| frame.solution.applications).sum::<usize>());
         report

@@ -75,15 +75,10 @@ impl Table<'_> {
     /// Refuses rows whose cells cannot be matched to columns, and a row of totals.
     fn check_rows(&self) -> Result<()> {
         let body = self.layout.body;
-        let expected = match self.grid.delimiter {
-            None => body.iter().map(|row| row.len).find(|&len| len > 0).unwrap_or(0),
-            Some(_) => self
-                .layout
-                .preamble
-                .last()
-                .map_or(0, |row| row.len)
-                .max(body.iter().map(|row| row.len).rev().nth(body.len() / 2).unwrap_or(0)),
-        };
+        let mut lengths: Vec<usize> = body.iter().map(|row| row.len).collect();
+        let usual = *lengths.select_nth_unstable(body.len() / 2).1;
+        // Under a header, the last cells of a row may be empty.
+        let expected = self.grid.delimiter.map_or(usual, |_| usual.max(self.layout.names.len()));
         let ragged = |row: &&Row| match self.grid.delimiter {
             None => row.len != expected && row.len > 0,
             Some(_) => row.len > expected && self.selection.fill.is_none(),

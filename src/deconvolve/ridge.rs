@@ -1,0 +1,98 @@
+//! Chooses `l2`. Extended objects break into dots without it, and close points merge with it.
+
+use std::time::Instant;
+
+use ndarray::ArrayD;
+
+use super::{Basis, Deconvolution, estimate};
+use crate::{Error, Problem, Settings, Solution, Status};
+
+/// `l2 / ‖k‖²` for a smooth scene. It lets the noise come out about as strong as it went in.
+const SMOOTH: f64 = 0.4;
+/// `l2 / ‖k‖²` in wavelets and cosines. It damps lone fine coefficients and saves most of the steps.
+const TRANSFORM: f64 = 0.04;
+/// The penalty takes the share `l2` off the flux, so it is held to this.
+const LARGEST: f64 = 0.02;
+/// A solve takes steps in proportion to `1/√l2`, and below this a smooth scene gains little from them.
+const LEAST_SMOOTH: f64 = 5e-4;
+/// The pointedness from which a scene counts as smooth, and from which as points alone.
+const POINTEDNESS: (f64, f64) = (0.5, 0.95);
+/// Between the two, `l2` is divided by this factor, at most this often.
+const RELAXATION: (f64, usize) = (4.0, 5);
+/// The fall in misfit, in noise variances for each lit pixel, that justifies a division: Akaike's price
+/// of a parameter.
+const PRICE: f64 = 2.0;
+
+pub struct Ridge {
+    l2: f64,
+    /// How often `l2` may be lowered.
+    relaxations: usize,
+}
+
+impl Ridge {
+    /// `curvature` is that of the loss, relative to the squared one.
+    pub fn choose(model: &Deconvolution, data: &ArrayD<f64>, curvature: f64) -> Result<Self, Error> {
+        let (energy, (smooth, points)) = (model.psf.norm().powi(2), POINTEDNESS);
+        let fixed = |l2| Self { l2, relaxations: 0 };
+        Ok(match model.l2 {
+            Some(l2) => fixed(l2),
+            None if model.basis != Basis::Pixels => fixed((TRANSFORM * energy).min(LARGEST)),
+            // A trace is taken for a train of spikes, and a refit needs a sparse support.
+            None if data.ndim() == 1 || model.debias => fixed(0.0),
+            None => {
+                let extended =
+                    ((points - estimate::pointedness(data, &model.psf)?) / (points - smooth)).clamp(0.0, 1.0);
+                let l2 = extended * (SMOOTH * energy).clamp(LEAST_SMOOTH, LARGEST) * curvature;
+                Self { l2, relaxations: if extended > 0.0 && extended < 1.0 { RELAXATION.1 } else { 0 } }
+            }
+        })
+    }
+
+    /// Solves `problem`, lowering `l2` for as long as `misfit` falls by more than fitting the noise explains.
+    /// Returns the solution, which counts the work of all solves, and its `l2`.
+    pub fn solve(
+        self,
+        problem: Problem,
+        misfit: impl Fn(&ArrayD<f64>) -> Result<f64, Error>,
+        settings: &Settings,
+    ) -> Result<(Solution, f64), Error> {
+        let (start, mut l2) = (Instant::now(), self.l2);
+        let mut best = problem.clone().l2(l2).solve(settings)?;
+        for _ in 0..self.relaxations {
+            let mut rest = settings.clone();
+            rest.time_limit = rest.time_limit.map(|limit| limit.saturating_sub(start.elapsed()));
+            rest.max_iterations = rest.max_iterations.saturating_sub(best.iterations);
+            rest.max_applications = rest.max_applications.saturating_sub(best.applications);
+            if best.status != Status::Converged || rest.validate().is_err() {
+                break;
+            }
+            let trial = problem.clone().l2(l2 / RELAXATION.0).x0(&best.x).solve(&rest)?;
+            let lit = trial.x.iter().filter(|&&value| value != 0.0).count();
+            // A stopped trial is kept, so that the status says that the search did not finish.
+            let better = trial.status.is_stop()
+                || trial.status == Status::Converged
+                    && misfit(&best.x)? - misfit(&trial.x)? > PRICE * lit as f64;
+            if !better {
+                add_work(&mut best, &trial);
+                break;
+            }
+            let earlier = std::mem::replace(&mut best, trial);
+            add_work(&mut best, &earlier);
+            l2 /= RELAXATION.0;
+        }
+        Ok((best, l2))
+    }
+}
+
+fn add_work(solution: &mut Solution, other: &Solution) {
+    solution.iterations += other.iterations;
+    solution.applications += other.applications;
+    solution.outer_steps += other.outer_steps;
+    solution.newton_steps += other.newton_steps;
+    solution.cg_steps += other.cg_steps;
+    for route in &other.routes {
+        if !solution.routes.contains(route) {
+            solution.routes.push(*route);
+        }
+    }
+}
