@@ -1,0 +1,14 @@
+//! The solver's tests, through its public interface.
+
+mod black_boxes;
+mod case;
+mod choosing;
+mod constrained;
+mod control;
+mod dense;
+mod known_answers;
+mod models;
+mod properties;
+mod random;
+mod refusals;
+mod sequences;
