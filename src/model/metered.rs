@@ -142,6 +142,11 @@ impl Metered {
         })
     }
 
+    /// Whether earlier solves have used even the calls that are held back for a certificate.
+    pub fn is_exhausted(&self) -> bool {
+        self.counts.applications + RESERVED_APPLICATIONS > self.settings.max_applications
+    }
+
     pub fn rows(&self) -> usize {
         self.operator.output_shape().iter().product()
     }

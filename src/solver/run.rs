@@ -41,6 +41,9 @@ pub(crate) struct Run<'a> {
     record: (f64, f64, usize),
     /// The estimate below which a certificate is worth its applications.
     worth_certifying: f64,
+    /// The iterate from which any estimate within the tolerance is worth it again. An estimate that was far
+    /// too low, as it is while an unpenalised entry is still zero, could otherwise never be beaten.
+    retry_from: usize,
     first_size: f64,
 }
 
@@ -62,6 +65,7 @@ impl<'a> Run<'a> {
             observed: 0,
             record: (gap.objective, gap.estimate, 0),
             worth_certifying: tol,
+            retry_from: 0,
             first_size: gap.size,
         }
     }
@@ -83,9 +87,13 @@ impl<'a> Run<'a> {
             return Ok((Status::Converged, certified));
         }
         (start.x, start.fresh) = (std::mem::take(&mut self.best.0), false);
-        let may_balance = status == Status::Stalled && self.operator.settings.max_applications == usize::MAX;
-        let certified =
-            self.operator.unlimited(|operator| certify(operator, self.target, &mut start, may_balance))?;
+        let balanced = (status == Status::Stalled)
+            .then(|| certify(self.operator, self.target, &mut start.clone(), true));
+        let certified = match balanced {
+            Some(Ok(certified)) => certified,
+            Some(Err(Halt::Failed(error))) => return Err(error),
+            _ => self.operator.unlimited(|operator| certify(operator, self.target, &mut start, false))?,
+        };
         Ok((if self.passes(&certified) { Status::Converged } else { status }, certified))
     }
 
@@ -121,13 +129,15 @@ impl<'a> Run<'a> {
     /// Ends the solve if the point is certified, the callback says so or no iteration is left.
     fn check(&mut self, point: &mut Point) -> Step {
         let reported = self.operator.report(self.latest.objective, self.latest.relative);
-        if self.latest.estimate <= self.worth_certifying && self.meets_eta(point) {
+        let worth = if self.observed >= self.retry_from { self.tol } else { self.worth_certifying };
+        if self.latest.estimate <= worth && self.meets_eta(point) {
             let certified = certify(self.operator, self.target, point, true)?;
             if self.passes(&certified) {
                 self.certified = Some(certified);
                 return Err(Halt::Finished(Status::Converged));
             }
             self.worth_certifying = GAP_PROGRESS * self.latest.estimate;
+            self.retry_from = self.observed + 1 + self.observed / 2;
         }
         reported?;
         if self.operator.counts.iterations >= self.operator.settings.max_iterations {

@@ -2,7 +2,7 @@
 
 use ssnal_operators::Operator;
 
-use super::certify::Certified;
+use super::certify::{Certified, certify};
 use super::fista::Fista;
 use super::run::Run;
 use super::{auto, lagrangian};
@@ -109,8 +109,13 @@ impl Session {
     }
 
     /// Solves at `lambda` from `start`, whose fields must agree with the model.
-    pub fn solve(&mut self, lambda: f64, start: Point) -> Result<Outcome, Error> {
+    pub fn solve(&mut self, lambda: f64, mut start: Point) -> Result<Outcome, Error> {
         self.model.regularizer = self.model.regularizer.with_lambda(lambda);
+        if self.operator.is_exhausted() {
+            let certified =
+                self.operator.unlimited(|operator| certify(operator, &self.model, &mut start, false))?;
+            return Ok(Outcome { status: Status::ApplicationLimit, lambda, certified });
+        }
         let method = self.operator.settings.method;
         let run = Run::new(&mut self.operator, &mut self.probes, &self.model, &start);
         let (status, certified) = run.drive(start, |run, point| match method {
