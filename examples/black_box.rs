@@ -66,6 +66,10 @@ fn main() -> Outcome {
     println!("relative error {:.3}", relative_error(&solution.x, &events));
     write_signals(
         "black_box",
-        &[("trace", ORANGE, trace), ("events", GREY, events), ("found", BLUE, solution.x.into_iter().collect())],
+        &[
+            ("trace", ORANGE, trace),
+            ("events", GREY, events),
+            ("found", BLUE, solution.x.into_iter().collect()),
+        ],
     )
 }

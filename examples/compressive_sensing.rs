@@ -4,7 +4,9 @@
 
 mod common;
 
-use common::{BLUE, GREY, ORANGE, Outcome, normal, partial_dct, relative_error, report, spikes, write_signals};
+use common::{
+    BLUE, GREY, ORANGE, Outcome, normal, partial_dct, relative_error, report, spikes, write_signals,
+};
 use ssnal::{Problem, Settings};
 
 const LEN: usize = 4096;
@@ -17,7 +19,8 @@ fn main() -> Outcome {
     let (truth, operator) = (spikes(random, LEN, SPIKES), partial_dct(random, MEASUREMENTS, LEN)?);
     let data = operator.apply_array(&truth)?.mapv(|clean| clean + NOISE * normal(random));
 
-    let solution = Problem::new(operator.clone(), &data).noise(NOISE).debias(true).solve(&Settings::default())?;
+    let solution =
+        Problem::new(operator.clone(), &data).noise(NOISE).debias(true).solve(&Settings::default())?;
     report(&solution);
 
     // The rows are orthonormal, so the adjoint gives the least-squares solution of least energy.

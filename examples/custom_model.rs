@@ -36,7 +36,11 @@ impl Loss for SquaredHinge {
     }
 
     fn validate(&self, b: f64) -> Result<(), String> {
-        if b.abs() == 1.0 { Ok(()) } else { Err(format!("the squared hinge needs labels of -1 or 1, not {b}")) }
+        if b.abs() == 1.0 {
+            Ok(())
+        } else {
+            Err(format!("the squared hinge needs labels of -1 or 1, not {b}"))
+        }
     }
 }
 
@@ -77,7 +81,8 @@ fn main() -> Outcome {
     };
     let ((features, labels), (new_features, new_labels)) = (draw(SAMPLES), draw(2000));
 
-    let problem = Problem::new(matrix(&features)?, &labels).loss(SquaredHinge).penalty(ReverseHuber { knee: 0.3 });
+    let problem =
+        Problem::new(matrix(&features)?, &labels).loss(SquaredHinge).penalty(ReverseHuber { knee: 0.3 });
     let lambdas = Lambdas::Geometric { count: 12, smallest_ratio: 0.02 };
     let solution = problem.cross_validate(&lambdas, Folds::default(), &Settings::default())?.solution;
     report(&solution);
@@ -85,6 +90,9 @@ fn main() -> Outcome {
     let found = solution.x.iter().zip(&truth).filter(|&(x, truth)| x * truth > 0.0).count();
     let scores = matrix(&new_features)?.apply_array(&solution.x)?;
     let right = scores.iter().zip(&new_labels).filter(|&(score, label)| score * label > 0.0).count();
-    println!("{found} of {RELEVANT} relevant features found; {right} of {} new samples classified right", scores.len());
+    println!(
+        "{found} of {RELEVANT} relevant features found; {right} of {} new samples classified right",
+        scores.len()
+    );
     Ok(())
 }

@@ -27,7 +27,8 @@ const RECOVERED: f64 = 1e-3;
 fn donoho_tanner(z: f64) -> (f64, f64) {
     const STEP: f64 = 0.005;
     // M(z) = ∫ exp(−z t − t²/2) dt over t ≥ 0, by the midpoint rule.
-    let mills: f64 = (0..2000).map(|k| (f64::from(k) + 0.5) * STEP).map(|t| STEP * (-z * t - 0.5 * t * t).exp()).sum();
+    let mills: f64 =
+        (0..2000).map(|k| (f64::from(k) + 0.5) * STEP).map(|t| STEP * (-z * t - 0.5 * t * t).exp()).sum();
     let (density, rho) = ((-0.5 * z * z).exp() / TAU.sqrt(), 1.0 - z * mills);
     (2.0 * density / (z + 2.0 * density * rho), rho)
 }
@@ -67,7 +68,8 @@ fn main() -> Outcome {
         println!("{:5.3}  {measured:12.3}  {predicted:13.3}", centre(cell));
         differences.push((measured - predicted).abs());
     }
-    let (mean, largest) = (differences.iter().sum::<f64>() / CELLS as f64, differences.into_iter().fold(0.0, f64::max));
+    let (mean, largest) =
+        (differences.iter().sum::<f64>() / CELLS as f64, differences.into_iter().fold(0.0, f64::max));
     println!("they differ by {mean:.3} on average and {largest:.3} at most");
 
     let side = CELLS * CELL_PIXELS;

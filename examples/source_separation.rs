@@ -18,11 +18,13 @@ fn main() -> Outcome {
     spectrum.resize(LEN, 0.0);
     let tones: Vec<f64> = synthesis.apply_array(&spectrum)?.iter().map(|value| 6.0 * value).collect();
     let clicks = spikes(random, LEN, 40);
-    let recording: Vec<f64> = tones.iter().zip(&clicks).map(|(tone, click)| tone + click + NOISE * normal(random)).collect();
+    let recording: Vec<f64> =
+        tones.iter().zip(&clicks).map(|(tone, click)| tone + click + NOISE * normal(random)).collect();
 
     // A = [synthesis, I] acts on the spectrum followed by the clicks.
     let dictionary = hstack(&[synthesis.clone(), identity(&[LEN])?])?;
-    let solution = Problem::new(dictionary, &recording).estimate_noise().debias(true).solve(&Settings::default())?;
+    let solution =
+        Problem::new(dictionary, &recording).estimate_noise().debias(true).solve(&Settings::default())?;
     report(&solution);
     println!("estimated noise {:.4} (truly {NOISE})", solution.noise.ok_or("the level is missing")?);
 

@@ -3,6 +3,12 @@
 //! State a [`Problem`] with any [`LinearOperator`], solve it with [`Settings`], and read the [`Solution`].
 
 mod deconvolve;
+#[cfg(doctest)]
+#[doc = include_str!("../docs/models.md")]
+#[doc = include_str!("../docs/operators.md")]
+#[doc = include_str!("../docs/rust.md")]
+struct Manual;
+
 mod error;
 mod math;
 mod model;

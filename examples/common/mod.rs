@@ -66,7 +66,8 @@ pub fn write_picture(name: &str, pixels: &Array2<Colour>) -> Outcome {
 pub fn write_signals(name: &str, signals: &[(&str, Colour, Vec<f64>)]) -> Outcome {
     const WIDTH: usize = 1024;
     const HEIGHT: usize = 150;
-    let largest = signals.iter().flat_map(|signal| &signal.2).fold(0.0, |largest, value| value.abs().max(largest));
+    let largest =
+        signals.iter().flat_map(|signal| &signal.2).fold(0.0, |largest, value| value.abs().max(largest));
     let row = |value: f64| (HEIGHT as f64 * (0.5 - 0.45 * value / largest)) as usize;
     let mut pixels = Array2::from_elem((HEIGHT * signals.len(), WIDTH), [255; 3]);
     for (panel, (_, colour, values)) in signals.iter().enumerate() {

@@ -5,7 +5,7 @@
 
 use super::constraint::{Constraint, Form, residual};
 use super::pareto::LEAST_RATIO;
-use super::sequence::{solve_to, unless_stopped};
+use super::sequence::{self, solve_to, unless_stopped};
 use crate::math::vector::update;
 use crate::model::Point;
 use crate::model::fit::Fit;
@@ -28,7 +28,7 @@ pub(super) fn solve(session: &mut Session, x0: Option<&[f64]>) -> Result<Outcome
     let form = Form::new(Constraint::Residual(0.0), &session.model, session.operator.settings.tol, largest);
     let mut lambda = largest;
     if x0.is_some() {
-        (start, lambda) = (session.point_at(x0)?, LOWER * largest);
+        (start, lambda) = (sequence::start(session, x0, start)?, LOWER * largest);
     }
     let (mut tol, mut last_residual, mut stalls, mut steps) = (LOOSEST, 0.0, 0, 0);
     loop {

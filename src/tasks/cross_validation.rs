@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use ssnal_operators::Scalar;
 
 use super::path::Lambdas;
-use super::sequence::{Trail, solve, unless_stopped};
+use super::sequence::{Trail, unless_stopped};
 use crate::error::require;
 use crate::model::Model;
 use crate::model::metered::Counts;
@@ -103,7 +103,7 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
         let (errors, standard_errors): (Vec<f64>, _) =
             (0..finished).map(|k| mean_and_error(&scores, k)).unzip();
         let best = (0..finished).min_by(|&a, &b| errors[a].total_cmp(&errors[b])).unwrap_or(0);
-        let outcome = solve(&mut session, lambdas[best], start)?;
+        let outcome = session.solve(lambdas[best], start)?;
         let mut solution = self.finish(&mut session, outcome)?;
         for Scores { stopped, counts, .. } in &scores {
             solution.status = stopped.unwrap_or(solution.status);
@@ -125,7 +125,7 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
         training.model.regularizer.strength.l2 *= share;
         training.model.linear = whole.model.linear.as_ref().map(|c| c.iter().map(|c| share * c).collect());
         training.operator.unlimited(|operator| training.probes.sample(operator))?;
-        let mut trail = Trail::new(self.start(&mut training, None)?);
+        let mut trail = Trail::new(training.point_at(self.x0_values())?);
         let (mut errors, mut stopped) = (Vec::new(), None);
         for lambda in lambdas {
             let outcome = trail.solve(&mut training, share * lambda, whole.operator.settings.tol)?;

@@ -16,7 +16,6 @@ pub use path::Lambdas;
 use ssnal_operators::Scalar;
 
 use crate::error::require;
-use crate::model::Point;
 use crate::problem::report::shaped;
 use crate::problem::{Problem, Target};
 use crate::solver::session::{Outcome, Session};
@@ -39,13 +38,13 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
         let mut noise = None;
         let outcome = match target {
             Target::Lambda(lambda) => {
-                let start = self.start(session, None)?;
+                let start = session.point_at(self.x0_values())?;
                 session.solve(lambda, start)?
             }
             Target::LambdaRatio(ratio) => {
                 let (largest, at_largest) = session.lambda_max()?;
-                let start = self.start(session, Some(at_largest))?;
-                sequence::solve(session, ratio * largest, start)?
+                let start = sequence::start(session, self.x0_values(), at_largest)?;
+                session.solve(ratio * largest, start)?
             }
             Target::ResidualNorm(0.0) => basis_pursuit::solve(session, self.x0_values())?,
             Target::ResidualNorm(most) => {
@@ -54,9 +53,9 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
             Target::L1Norm(most) => pareto::solve(session, Constraint::Norm(most), self.x0_values())?,
             Target::Noise(level) => {
                 noise = Some(level);
-                let start = self.start(session, None)?;
+                let start = session.point_at(self.x0_values())?;
                 let lambda = level * noise::lambda_per_level(session, Y::PARTS)?;
-                sequence::solve(session, lambda, start)?
+                session.solve(lambda, start)?
             }
             Target::EstimatedNoise => {
                 let (outcome, level) = noise::estimate(session, self.weighted_rows(), Y::PARTS)?;
@@ -75,14 +74,6 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
     fn weighted_rows(&self) -> usize {
         let weighted = |weights: &[f64]| weights.iter().filter(|&&weight| weight > 0.0).count();
         Y::PARTS * self.statement.sample_weight.as_ref().map_or(self.output().len(), |w| weighted(&w.flat))
-    }
-
-    /// The point at `x0`, or else the one at hand, or else zero.
-    fn start(&self, session: &mut Session, at_hand: Option<Point>) -> Result<Point, Error> {
-        match (self.x0_values(), at_hand) {
-            (None, Some(point)) => Ok(point),
-            (x0, _) => session.point_at(x0),
-        }
     }
 
     /// Reports an outcome, with its refit if one was asked for.

@@ -17,10 +17,11 @@ const DRAWS: usize = 16;
 const SEED: u64 = 7;
 /// The factor on `λ` on the way down into the noise,
 const DESCENT: f64 = 0.5;
-/// which is reached once the residual calls for a `λ` this many times larger,
-const WITHIN_NOISE: f64 = 4.0;
+/// which is reached once the error of prediction calls for a `λ` this many times larger and stays above
+/// this share of the one before,
+const WITHIN_NOISE: (f64, f64) = (4.0, 0.9);
 /// or the support has this many entries for each measurement,
-const FULLEST: f64 = 0.6;
+const FULLEST: f64 = 0.9;
 /// or `λ` is this share of its largest value, as happens for exact data.
 const LEAST_RATIO: f64 = 1e-6;
 /// The tolerance of the solves and refits behind an estimate.
@@ -43,7 +44,7 @@ pub(super) fn lambda_per_level(session: &mut Session, parts: usize) -> Result<f6
         let normal = |_| (-2.0 * (1.0 - generator.f64()).ln()).sqrt() * (TAU * generator.f64()).cos();
         let draw: Vec<f64> = (0..operator.rows()).map(normal).collect();
         if unless_stopped(operator.adjoint(&draw, &mut pullback))?.is_err() {
-            if !thresholds.is_empty() {
+            if !thresholds.is_empty() || operator.counts.applications >= operator.settings.max_applications {
                 break;
             }
             // Even a solve that stops at once reports a λ.
@@ -51,41 +52,48 @@ pub(super) fn lambda_per_level(session: &mut Session, parts: usize) -> Result<f6
         }
         thresholds.push(structure.measure(&zeros, &pullback).1);
     }
-    let count = thresholds.len() as f64;
+    let count = thresholds.len().max(1) as f64;
     let mean = thresholds.iter().sum::<f64>() / count;
     let deviation =
         (thresholds.iter().map(|threshold| (threshold - mean).powi(2)).sum::<f64>() / count).sqrt();
     Ok((mean + deviation) / (slope_at_zero * (parts as f64).sqrt()))
 }
 
-/// Solves at the least level `σ` that reproduces itself: `σ² = ‖r‖² / (m − k)`, where `r` is the residual of
-/// the least-squares refit on the `k` entries that the Lasso selects for `σ`. Returns that level too.
+/// Solves at a level `σ` that reproduces itself: `σ² = ‖r‖² / (m − k)`, where `r` is the residual of the
+/// least-squares refit on the `k` entries that the Lasso selects for `σ`. Returns that level too.
 ///
-/// A large `σ` that selects nothing can reproduce itself as well, so the search comes from below.
+/// A large `σ` that selects nothing can reproduce itself as well, and so can a small one that fits the noise.
+/// The search therefore starts from the least error of prediction along the path, which is a little above `σ`.
 pub(super) fn estimate(session: &mut Session, rows: usize, parts: usize) -> Result<(Outcome, f64), Error> {
     let (largest, start) = session.lambda_max()?;
     let per_level = lambda_per_level(session, parts)?;
-    let tol = session.operator.settings.tol;
-    let (mut trail, mut lambda, mut rounds) = (Trail::new(start), largest, 0);
+    let (rows, tol) = (rows as f64, session.operator.settings.tol);
+    let spare = |free: usize| (rows - free as f64).max(1.0);
+    let lambda_for =
+        |variance: f64| (per_level * (parts as f64 * variance).sqrt()).max(LEAST_RATIO * largest);
+    let (mut trail, mut lambda, mut least, mut rounds) = (Trail::new(start), largest, f64::INFINITY, None);
     let outcome = loop {
         let outcome = trail.solve(session, lambda, ROUGH.max(tol))?;
+        let point = &outcome.certified.point;
         if outcome.status.is_stop() {
             break outcome;
         }
-        let refit = refit(session, &outcome.certified.point, ROUGH)?;
-        let spare = (rows as f64 - refit.free as f64).max(1.0);
-        let called_for =
-            (per_level * (parts as f64 * refit.misfit / spare).sqrt()).max(LEAST_RATIO * largest);
-        let within_noise = called_for >= WITHIN_NOISE * lambda || lambda <= LEAST_RATIO * largest;
-        if rounds == 0 && !within_noise && (refit.free as f64) < FULLEST * rows as f64 {
-            lambda *= DESCENT;
+        let Some(round) = rounds else {
+            // Generalised cross-validation gives the error of prediction.
+            let free = session.model.regularizer.face(&point.x).len();
+            let called_for = lambda_for(2.0 * point.loss * rows / spare(free).powi(2));
+            let within_noise = called_for >= WITHIN_NOISE.0 * lambda && called_for >= WITHIN_NOISE.1 * least;
+            least = least.min(called_for);
+            let arrived = within_noise || free as f64 >= FULLEST * rows || lambda <= LEAST_RATIO * largest;
+            (lambda, rounds) = if arrived { (least, Some(1)) } else { (DESCENT * lambda, None) };
             continue;
-        }
-        rounds += 1;
-        if (called_for - lambda).abs() <= SETTLED.0 * lambda || rounds == SETTLED.1 {
+        };
+        let refit = refit(session, point, ROUGH)?;
+        let called_for = lambda_for(refit.misfit / spare(refit.free));
+        if (called_for - lambda).abs() <= SETTLED.0 * lambda || round == SETTLED.1 {
             break trail.solve(session, called_for, tol)?;
         }
-        lambda = called_for;
+        (lambda, rounds) = (called_for, Some(round + 1));
     };
     let level = if per_level > 0.0 { outcome.lambda / per_level } else { 0.0 };
     Ok((outcome, level))

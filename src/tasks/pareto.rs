@@ -4,7 +4,7 @@
 //! bound moves, so a `λ` that is off by `δ` costs only about `δ²` in the gap.
 
 use super::constraint::{Constraint, Form, norm, residual};
-use super::sequence::{Trail, unless_stopped};
+use super::sequence::{self, Trail, unless_stopped};
 use crate::math::vector::{dot, norm_squared, update};
 use crate::model::Point;
 use crate::solver::session::{Outcome, Session};
@@ -14,7 +14,7 @@ use crate::{Error, Status};
 const LONGEST_STEP: f64 = 1.6;
 /// A step is at most this multiple of the one before.
 const STEP_GROWTH: f64 = 3.0;
-/// After a step of `δ` in `log λ` the Lasso is solved to this share of `min(δ, δ²)`,
+/// After a step of `δ` in `log λ` the Lasso is solved to this share of `δ²`,
 const LOOSENESS: f64 = 0.1;
 /// but at first no further than to this share of the tolerance,
 const FINAL_SHARE: f64 = 0.5;
@@ -40,7 +40,7 @@ pub(super) fn solve(
     let (mut lambda, mut tol) = (largest, form.tol);
     if x0.is_some() && mismatch(&form, &start) > 0.0 {
         // The gradient at a solution shows its λ.
-        start = session.point_at(x0)?;
+        start = sequence::start(session, x0, start)?;
         lambda = session.model.gap(&start).gauge.clamp(form.tol * largest, largest);
         tol = LOOSENESS;
     }
@@ -80,12 +80,12 @@ pub(super) fn solve(
             Constraint::Residual(_) => penalty_share,
             Constraint::Norm(_) => form.objective(solved).1 / lasso_size,
         };
-        let loose = LOOSENESS * step.abs().min(1.0).powi(2) * if share > 0.0 { penalty_share } else { 1.0 };
+        let change = step.powi(2).min(1.0);
+        let loose = LOOSENESS * change * penalty_share.max(change);
         let tight = final_share * form.tol * share.min(1.0);
         if loose <= tight {
             final_share *= TIGHTEN;
         }
-        let loose = if penalty_share > 0.0 { loose } else { LOOSENESS };
         (lambda, tol) = (next, loose.max(tight).max(f64::EPSILON));
     }
 }

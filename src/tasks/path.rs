@@ -2,7 +2,7 @@
 
 use ssnal_operators::Scalar;
 
-use super::sequence::Trail;
+use super::sequence::{Trail, start};
 use crate::error::require;
 use crate::model::Point;
 use crate::model::metered::Counts;
@@ -80,10 +80,13 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
         require!(!values.is_empty(), "the path has no points; give at least one lambda");
         values.iter().try_for_each(|&value| self.statement.check_lambda(name, value))?;
         if matches!(lambdas, Lambdas::Absolute(_)) {
-            return Ok((values, self.start(session, None)?));
+            return Ok((values, session.point_at(self.x0_values())?));
         }
         let (largest, at_largest) = session.lambda_max()?;
-        Ok((values.iter().map(|ratio| ratio * largest).collect(), self.start(session, Some(at_largest))?))
+        Ok((
+            values.iter().map(|ratio| ratio * largest).collect(),
+            start(session, self.x0_values(), at_largest)?,
+        ))
     }
 }
 

@@ -3,12 +3,9 @@
 use crate::math::vector::{gather, scatter, update};
 use crate::model::Point;
 use crate::model::metered::{Halt, Step};
-use crate::solver::certify::certify;
 use crate::solver::session::{Outcome, Session};
 use crate::{Error, Status};
 
-/// The applications that a solve may take to certify its result, whatever the limit.
-const CERTIFYING: usize = 2;
 /// A line through two solutions is followed for at most this many times their distance.
 const FARTHEST: f64 = 3.0;
 
@@ -21,21 +18,15 @@ pub(super) fn unless_stopped<T>(step: Step<T>) -> Result<Result<T, Status>, Erro
     }
 }
 
-/// [`Session::solve`] where earlier solves may have used up the applications. `start` must be fresh.
-pub(super) fn solve(session: &mut Session, lambda: f64, mut start: Point) -> Result<Outcome, Error> {
-    let operator = &mut session.operator;
-    if operator.counts.applications + CERTIFYING <= operator.settings.max_applications {
-        return session.solve(lambda, start);
-    }
-    session.model.regularizer = session.model.regularizer.with_lambda(lambda);
-    let certified = operator.unlimited(|operator| certify(operator, &session.model, &mut start, false))?;
-    Ok(Outcome { status: Status::ApplicationLimit, lambda, certified })
+/// The point at `x0`, or the one at hand if there is no `x0` or no application left for it.
+pub(super) fn start(session: &mut Session, x0: Option<&[f64]>, at_hand: Point) -> Result<Point, Error> {
+    if x0.is_some() && !session.operator.is_exhausted() { session.point_at(x0) } else { Ok(at_hand) }
 }
 
-/// [`solve`] to another tolerance than that of the settings.
+/// [`Session::solve`] to another tolerance than that of the settings.
 pub(super) fn solve_to(session: &mut Session, tol: f64, lambda: f64, start: Point) -> Result<Outcome, Error> {
     let own = std::mem::replace(&mut session.operator.settings.tol, tol);
-    let outcome = solve(session, lambda, start);
+    let outcome = session.solve(lambda, start);
     session.operator.settings.tol = own;
     outcome
 }

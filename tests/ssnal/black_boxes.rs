@@ -50,8 +50,10 @@ fn distorted<T: Scalar>(
     })
 }
 
+/// No route solves it within a hundred calls.
 fn hard_case() -> Case {
-    Case::new(gaussian_blur(1000, 2.0), &mut Rng::with_seed(0))
+    let rng = &mut Rng::with_seed(0);
+    Case::new(gaussian(rng, 200, 500), rng)
 }
 
 /// The error of every task and method, each on a new operator.
@@ -63,7 +65,7 @@ fn errors(case: &Case, operator: impl Fn() -> Operator) -> Vec<Error> {
         .into_iter()
         .collect::<Vec<_>>();
     errors.extend([
-        problem().residual_norm(1.0).solve(&settings).err(),
+        problem().residual_norm(0.1).solve(&settings).err(),
         problem().residual_norm(0.0).solve(&settings).err(),
         problem().estimate_noise().solve(&settings).err(),
         problem().path(&lambdas, &settings).err(),

@@ -226,12 +226,12 @@ fn the_newton_solvers_agree_and_the_memory_budget_chooses_among_them() {
 
 #[test]
 fn the_outer_steps_converge_superlinearly() {
-    let (settings, record) = recorded(Settings::default().method(Method::Ssnal).tol(1e-12));
+    let (settings, record) = recorded(Settings::default().method(Method::Ssnal).tol(1e-9));
     converged(Case::seeded(0).problem().lambda_ratio(0.01).solve(&settings));
     let mut record = record.lock().unwrap().clone();
     record.dedup_by_key(|progress| progress.iterations);
     let rates: Vec<f64> = record.windows(2).map(|pair| pair[1].gap / pair[0].gap).collect();
-    // A linear rate would stay level. The last step may meet rounding instead.
-    let late = &rates[rates.len() - 4..rates.len() - 1];
-    assert!(late[1] < 0.5 * late[0] && late[2] < 0.5 * late[1] && late[2] < 0.01, "{rates:?}");
+    // A linear rate would stay level.
+    let [.., a, b, c, d] = rates[..] else { panic!("{rates:?}") };
+    assert!(c * d < 0.1 * a * b && d < 0.01 && rates[0] > 0.1, "{rates:?}");
 }

@@ -201,7 +201,8 @@ impl<X: Scalar, Y: Scalar> Case<X, Y> {
         let bound = -self.sum_rows(|i, w, b| self.loss.conjugate(y[i] / w, b))
             - self.penalty_conjugate(&y, solution.lambda);
         let proven = objective - bound <= (1.001 * solution.gap + 1e-12) * size + rounding;
-        if proven || solution.gap == f64::INFINITY {
+        // Without a linear term, y = 0 proves a gap of 1.
+        if proven || solution.gap >= if self.linear.is_none() { 1.0 } else { f64::INFINITY } {
             return Ok(());
         }
         Err(format!("the gap is {:e}, not {:e}", (objective - bound) / size, solution.gap))

@@ -121,7 +121,10 @@ fn check<X: Scalar, Y: Scalar>(case: &Case<X, Y>, rng: &mut Rng) -> Verdict {
         pick(rng, &[3.0, 1.0, 0.9, 0.5, 0.1, 0.1, 0.01, 0.01, 1e-3, 1e-4, 1e-7, 1e-10_f64]).max(least_ratio);
     let lambda = ratio * case.largest_gradient().max(1e-3);
     let first = solve(case, lambda, &settings())?;
-    let mut unsolved = (ratio >= MODERATE_RATIO && first.status != Status::Converged)
+    // Unpenalised entries can fit the data so well that the objective is nothing but rounding.
+    let x = reals(&first.x);
+    let expected = ratio >= MODERATE_RATIO && TOL * case.size(&x, lambda) > case.rounding(&x);
+    let mut unsolved = (expected && first.status != Status::Converged)
         .then(|| format!("{} at ratio {ratio}, {:?}, gap {:e}", first.status, case.loss, first.gap));
 
     let assert_agrees = |other: &Solution<X, Y>, unit: f64, what: &str| {
@@ -160,7 +163,7 @@ fn check<X: Scalar, Y: Scalar>(case: &Case<X, Y>, rng: &mut Rng) -> Verdict {
             let other =
                 solve(&scaled(case, of_operator, of_data), lambda * of_operator * of_data, &settings())?;
             assert_agrees(&other, of_data * of_data, "scaled")?;
-            if ratio >= MODERATE_RATIO && other.status != Status::Converged {
+            if expected && other.status != Status::Converged {
                 unsolved = Some(format!("{} when scaled by {of_operator:e} and {of_data:e}", other.status));
             }
         }
@@ -169,7 +172,7 @@ fn check<X: Scalar, Y: Scalar>(case: &Case<X, Y>, rng: &mut Rng) -> Verdict {
             && case.bounds.is_none()
             && case.linear.is_none() =>
         {
-            unsolved = unsolved.or(check_constrained(case, &first, rng)?.filter(|_| ratio >= MODERATE_RATIO));
+            unsolved = unsolved.or(check_constrained(case, &first, rng)?.filter(|_| expected));
         }
         _ => {
             let x0: Vec<X> = crate::random::normals(rng, case.operator.input_len());
