@@ -12,6 +12,8 @@ use crate::system::cg::{ConjugateGradient, Preconditioner};
 
 /// An unpenalised entry's gradient counts as zero below this share of `‖A‖ ‖y‖`.
 const BALANCED: f64 = 1e-14;
+/// Where they span all the data, balancing leaves less than this share of `y`: rounding, which is not balanced.
+const CANCELLED: f64 = 1e-10;
 /// CG steps allowed for each unbalanced entry. In exact arithmetic one is enough.
 const STEPS_PER_ENTRY: usize = 20;
 /// Balancing one set of one-sided entries can tip others, which then join it.
@@ -85,7 +87,11 @@ fn balance(operator: &mut Metered, model: &Model, dual: &mut Point, may_apply: b
             }
         }
         system.weigh(&mut cg.image);
+        let before = norm_squared(&dual.residual);
         add_scaled(&mut dual.residual, -1.0, &cg.image);
+        if norm_squared(&dual.residual) <= CANCELLED.powi(2) * before {
+            dual.residual.fill(0.0);
+        }
         model.update_gradient(operator, dual)?;
     }
     Ok(false)

@@ -43,6 +43,8 @@ pub(super) fn curvature_along_gradient(run: &mut Run<'_>, point: &Point) -> Step
     run.operator.apply(&point.gradient, &mut image)?;
     let plain = norm_squared(&image);
     let weighted = run.model.fit.curvature(&point.image).map(|w| sums([&w, &image], |[w, z]| [w * z * z])[0]);
+    // A saturated loss has next to no curvature here, which says nothing about a step away.
+    let weighted = weighted.filter(|&weighted| weighted > f64::EPSILON * plain);
     let length = norm_squared(&point.gradient);
     let candidates =
         [weighted.unwrap_or(plain) / length, plain / length, run.probes.sample(run.operator)?.mean_norm];

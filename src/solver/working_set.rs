@@ -198,7 +198,7 @@ fn solve_nested(run: &mut Run<'_>, point: &Point, indices: &[usize], gap: f64) -
     let (rows, structure) = (run.operator.rows(), run.model.regularizer.structure.restrict(indices));
     let values = ArrayView2::from_shape((rows, indices.len()).f(), run.probes.columns.values(rows));
     let mut operator = run.operator.nested(matrix(values.expect("the cache holds whole columns"))?);
-    operator.settings.tol = (INNER_PROGRESS * gap).max(INNER_TOLERANCE * run.tol);
+    operator.settings.tol = (INNER_PROGRESS * gap.min(1.0)).max(INNER_TOLERANCE * run.tol);
     let model = Model {
         fit: run.model.fit.clone(),
         regularizer: Regularizer { structure, strength: run.model.regularizer.strength },
