@@ -16,7 +16,9 @@ const LONGEST_STEP: f64 = 1.6;
 const STEP_GROWTH: f64 = 3.0;
 /// After a step of `δ` in `log λ` the Lasso is solved to this share of `δ²`,
 const LOOSENESS: f64 = 0.1;
-/// but at first no further than to this share of the tolerance,
+/// which is lowered by this factor after each step that comes no nearer, since loose solves can mislead.
+const DISTRUST: f64 = 0.1;
+/// At first it is solved no further than to this share of the tolerance,
 const FINAL_SHARE: f64 = 0.5;
 /// which is lowered by this factor whenever it proves too loose.
 const TIGHTEN: f64 = 0.5;
@@ -45,7 +47,7 @@ pub(super) fn solve(
         tol = LOOSENESS;
     }
     let (mut trail, mut secant) = (Trail::new(start), Secant::default());
-    let (mut final_share, mut stalls, mut solves) = (FINAL_SHARE, 0, 0);
+    let (mut looseness, mut final_share, mut stalls, mut solves) = (LOOSENESS, FINAL_SHARE, 0, 0);
     loop {
         let lasso = trail.solve(session, lambda, tol)?;
         let (solved, bound) = (&lasso.certified.point, form.bound(&session.model, &lasso.certified));
@@ -71,7 +73,11 @@ pub(super) fn solve(
             return Ok(form.outcome(status, lasso, point, bound));
         }
 
-        let step = secant.step(mismatch(&form, solved));
+        let mismatch = mismatch(&form, solved);
+        if secant.last.is_some_and(|(before, _)| mismatch.abs() >= before.abs()) {
+            looseness *= DISTRUST;
+        }
+        let step = secant.step(mismatch);
         let next = (lambda * step.exp()).clamp(LEAST_RATIO * largest, largest);
         // The Lasso's gap is relative to its own objective, of which the form's is only a part.
         let lasso_size = lasso.certified.gap.size.max(f64::MIN_POSITIVE);
@@ -81,7 +87,7 @@ pub(super) fn solve(
             Constraint::Norm(_) => form.objective(solved).1 / lasso_size,
         };
         let change = step.powi(2).min(1.0);
-        let loose = LOOSENESS * change * penalty_share.max(change);
+        let loose = looseness * change * penalty_share.max(change);
         let tight = final_share * form.tol * share.min(1.0);
         if loose <= tight {
             final_share *= TIGHTEN;

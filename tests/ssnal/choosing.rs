@@ -49,7 +49,6 @@ fn the_noise_level_is_estimated() {
         let problem = Problem::new(operator.clone(), &measure(rng, &operator, &truth, noise));
         let estimated = converged(problem.clone().estimate_noise().solve(&Settings::default()));
         let level = estimated.noise.unwrap();
-        println!("{level} for {noise}");
         assert_near([level / noise], &[1.0], 0.2);
         let given = converged(problem.noise(level).solve(&Settings::default()));
         assert_near(

@@ -1,6 +1,7 @@
 //! The certificate never lies: seeded random problems against the dense checks.
 //!
-//! `SSNAL_PROPERTY_CASES` sets how many run, and `SSNAL_PROPERTY_SEED` the seed of the first.
+//! `SSNAL_PROPERTY_CASES` sets how many run, and `SSNAL_PROPERTY_SEED` the seed of the first. A run of
+//! one case prints it.
 
 mod generate;
 
@@ -55,6 +56,14 @@ fn the_certificate_never_lies() {
     assert!(faults == 0 && f64::from(unsolved) <= UNSOLVED_SHARE * count as f64);
 }
 
+/// Each of these cases once showed a fault. A change to the generator makes them arbitrary.
+#[test]
+fn hard_seeds() {
+    for seed in [208, 453, 474, 13847, 14900, 17154, 18970, 30495, 37384] {
+        assert_eq!(check_seed(seed), Ok(None), "seed {seed}");
+    }
+}
+
 fn check_seed(seed: u64) -> Verdict {
     let rng = &mut Rng::with_seed(seed);
     match rng.usize(..10) {
@@ -105,9 +114,7 @@ fn agree<X: Scalar, Y: Scalar>(
 }
 
 fn check<X: Scalar, Y: Scalar>(case: &Case<X, Y>, rng: &mut Rng) -> Verdict {
-    if std::env::var_os("SSNAL_PROPERTY_SEED").is_some()
-        && std::env::var("SSNAL_PROPERTY_CASES").is_ok_and(|n| n == "1")
-    {
+    if std::env::var("SSNAL_PROPERTY_CASES").is_ok_and(|count| count == "1") {
         println!("{case:?}");
     }
     if case.matrix.iter().all(|value| value.abs() < 1e-9) {
