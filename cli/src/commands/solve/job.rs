@@ -94,11 +94,10 @@ fn with_target<X: Number, Y: Number>(problem: Problem<X, Y>, target: &Target) ->
 /// The rows of `data`, each with its own λ if the target lists them.
 fn items<X: Number, Y: Number>(data: &ArrayD<Y>, target: &Target) -> Result<Vec<BatchItem<X, Y>>> {
     let items = data.outer_iter().map(BatchItem::new);
-    let (values, set): (_, fn(BatchItem<X, Y>, f64) -> _) = match target {
-        Target::Several(Lambdas::Absolute(values)) => (values, BatchItem::lambda),
-        Target::Several(Lambdas::Ratios(values)) => (values, BatchItem::lambda_ratio),
-        _ => return Ok(items.collect()),
+    let Target::Several(lambdas @ (Lambdas::Absolute(values) | Lambdas::Ratios(values))) = target else {
+        return Ok(items.collect());
     };
+    let set = if let Lambdas::Ratios(_) = lambdas { BatchItem::lambda_ratio } else { BatchItem::lambda };
     if values.len() != items.len() {
         bail!(
             "the batch has {} data vectors and {} values of λ; give one, or one for each",

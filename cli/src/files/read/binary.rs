@@ -9,6 +9,9 @@ const BLOCK: usize = 1 << 13;
 /// Integers from here on are not all exact in an `f64`.
 const EXACT_INTEGERS: f64 = (1_u64 << 53) as f64;
 
+/// Appends the numbers in some bytes to a list.
+type Decoder = fn(&[u8], &mut Vec<f64>);
+
 /// How one number is stored.
 #[derive(Clone, Copy, Debug)]
 pub struct Stored {
@@ -16,7 +19,7 @@ pub struct Stored {
     pub name: &'static str,
     pub size: usize,
     big_endian: bool,
-    from_little_endian: fn(&[u8], &mut Vec<f64>),
+    from_little_endian: Decoder,
 }
 
 macro_rules! decoder {
@@ -28,7 +31,7 @@ macro_rules! decoder {
 impl Stored {
     /// The type of NumPy's `kind` (`b`, `i`, `u` or `f`) that is `size` bytes long.
     pub fn new(kind: char, size: usize, big_endian: bool) -> Option<Self> {
-        let (name, from_little_endian): (_, fn(&[u8], &mut Vec<f64>)) = match (kind, size) {
+        let (name, from_little_endian): (_, Decoder) = match (kind, size) {
             ('b', 1) => ("bool", decoder!(|[byte]: [u8; 1]| byte.min(1))),
             ('i', 1) => ("int8", decoder!(i8::from_le_bytes)),
             ('i', 2) => ("int16", decoder!(i16::from_le_bytes)),
