@@ -3,12 +3,6 @@
 //! State a [`Problem`] with any [`LinearOperator`], solve it with [`Settings`], and read the [`Solution`].
 
 mod deconvolve;
-#[cfg(doctest)]
-#[doc = include_str!("../docs/models.md")]
-#[doc = include_str!("../docs/operators.md")]
-#[doc = include_str!("../docs/rust.md")]
-struct Manual;
-
 mod error;
 mod math;
 mod model;
@@ -31,3 +25,14 @@ pub use solution::{Route, Solution, Status};
 pub use ssnal_operators as operators;
 pub use ssnal_operators::{Complex64, LinearOperator, Operator, OperatorError};
 pub use tasks::{BatchItem, CrossValidation, Folds, Lambdas, Prepared};
+
+/// Runs the code in the manual as tests.
+#[cfg(doctest)]
+mod manual {
+    #[doc = include_str!("../docs/models.md")]
+    struct Models;
+    #[doc = include_str!("../docs/operators.md")]
+    struct Operators;
+    #[doc = include_str!("../docs/rust.md")]
+    struct Rust;
+}
