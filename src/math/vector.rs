@@ -33,7 +33,8 @@ pub(crate) fn clamped(value: f64, lower: f64, upper: f64) -> f64 {
 }
 
 /// Calls `kernel(offset, chunk)` on consecutive chunks of `out`, in parallel where that pays.
-pub(crate) fn for_chunks(out: &mut [f64], kernel: impl Fn(usize, &mut [f64]) + Sync) {
+/// Kernels are trait objects so that rayon's machinery is compiled once, not for each of them.
+pub(crate) fn for_chunks(out: &mut [f64], kernel: &(dyn Fn(usize, &mut [f64]) + Sync)) {
     if out.len() < 2 * CHUNK {
         kernel(0, out);
     } else {
@@ -44,8 +45,8 @@ pub(crate) fn for_chunks(out: &mut [f64], kernel: impl Fn(usize, &mut [f64]) + S
 /// Merges `kernel(start, end)` over consecutive chunks of `0..len`, in parallel where that pays.
 pub(crate) fn merge_chunks<T: Send>(
     len: usize,
-    kernel: impl Fn(usize, usize) -> T + Sync,
-    merge: impl Fn(T, T) -> T,
+    kernel: &(dyn Fn(usize, usize) -> T + Sync),
+    merge: &dyn Fn(T, T) -> T,
 ) -> T {
     if len < 2 * CHUNK {
         return kernel(0, len);
@@ -83,7 +84,7 @@ pub(crate) fn update<const N: usize>(
     inputs: [&[f64]; N],
     rule: impl Fn(f64, [f64; N]) -> f64 + Sync + Copy,
 ) {
-    for_chunks(out, |offset, out| {
+    for_chunks(out, &|offset, out| {
         vectorized(
             #[inline(always)]
             move || {
@@ -133,7 +134,7 @@ pub(crate) fn reduce<const N: usize, const K: usize>(
             },
         )
     };
-    merge_chunks(inputs[0].len(), kernel, merge)
+    merge_chunks(inputs[0].len(), &kernel, &merge)
 }
 
 /// `Σᵢ term([inputs[0][i], …])`, several sums in one pass.
@@ -201,6 +202,8 @@ pub(crate) fn short_dot(a: &[f64], b: &[f64]) -> f64 {
     for (a, b) in a_blocks.iter().zip(b_blocks) {
         lanes = from_fn(|lane| lanes[lane] + a[lane] * b[lane]);
     }
+    // Seeing the sum below, the compiler would cut the loop above into vectors of two.
+    let lanes = std::hint::black_box(lanes);
     let half: [f64; LANES / 2] = from_fn(|lane| lanes[lane] + lanes[lane + LANES / 2]);
     a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>() + half.iter().sum::<f64>()
 }

@@ -5,6 +5,9 @@ use std::sync::Arc;
 use super::losses::Loss;
 use crate::math::vector::{norm_squared, sums, update};
 
+/// Enough of the secant's curvature to tame the first steps, and too little to slow the last.
+const SECANT_SHARE: f64 = 0.2;
+
 /// Data with the loss that compares predictions against them.
 #[derive(Clone)]
 pub(crate) struct Fit {
@@ -67,6 +70,25 @@ impl Fit {
         let General { loss, weights } = self.general.as_ref()?;
         let mut diagonal = z.to_vec();
         update(&mut diagonal, [&self.data, weights], |z, [b, w]| weighted(w, || loss.curvature(z, b)));
+        Some(diagonal)
+    }
+
+    /// [`Self::curvature`], but where that is zero, part of that of the parabola with the same slope and
+    /// height. A model without any would step far past the minimum.
+    pub fn cautious_curvature(&self, z: &[f64]) -> Option<Vec<f64>> {
+        let (General { loss, weights }, mut diagonal) = (self.general.as_ref()?, self.curvature(z)?);
+        update(&mut diagonal, [z, &self.data, weights], |curvature, [z, b, w]| match curvature {
+            0.0 if w > 0.0 => {
+                let height = loss.value(z, b) + loss.conjugate(0.0, b);
+                let (slope, measurable) = (loss.slope(z, b), f64::EPSILON.sqrt() * z.abs());
+                if height > measurable * slope.abs() {
+                    SECANT_SHARE * 0.5 * w * slope * slope / height
+                } else {
+                    0.0
+                }
+            }
+            _ => curvature,
+        });
         Some(diagonal)
     }
 

@@ -4,7 +4,6 @@
 
 pub(crate) mod columns;
 pub(crate) mod norms;
-pub(crate) mod patches;
 pub(crate) mod sample;
 pub(crate) mod stencil;
 
@@ -12,7 +11,6 @@ use std::sync::Arc;
 
 use crate::model::metered::{Metered, Step};
 use columns::Columns;
-use patches::Patches;
 use sample::Sample;
 use stencil::Stencil;
 
@@ -24,8 +22,9 @@ pub(crate) struct Probes {
     stencil: Option<Option<Arc<Stencil>>>,
     /// The inner `None` records that the columns' norms are alike.
     norms: Option<Option<Arc<[f64]>>>,
+    /// `Aᵀ1`.
+    coverage: Option<Arc<[f64]>>,
     pub columns: Columns,
-    pub patches: Patches,
 }
 
 impl Probes {
@@ -46,6 +45,15 @@ impl Probes {
     /// Smoothed estimates of the columns' squared norms, if they differ enough to matter.
     pub fn uneven_norms(&mut self, operator: &mut Metered) -> Step<Option<Arc<[f64]>>> {
         remembered(&mut self.norms, || Ok(norms::estimate_if_uneven(operator)?.map(Arc::from)))
+    }
+
+    /// Factors `s` with `AᵀW A ≈ diag(s) AᵀA diag(s)` for a blur: one application.
+    pub fn column_scales(&mut self, operator: &mut Metered, weights: &[f64]) -> Step<Vec<f64>> {
+        let coverage = remembered(&mut self.coverage, || {
+            let mut coverage = vec![0.0; operator.columns()];
+            operator.adjoint(&vec![1.0; weights.len()], &mut coverage).map(|()| coverage.into())
+        })?;
+        norms::root_mean_weights(operator, &coverage, weights)
     }
 
     /// The stencil, if it has been probed already and is of use.

@@ -11,6 +11,8 @@ const RUN: usize = 16;
 const UNEVEN: f64 = 4.0;
 /// No estimate falls below this share of the largest, which bounds the steps that follow from it.
 const FLOOR: f64 = 1e-4;
+/// No column's mean weight is taken for less than this share of the overall mean.
+const LEAST_WEIGHT: f64 = 1e-4;
 const FIRST_SEED: u64 = 100;
 
 /// Estimates of `‖A eⱼ‖² = E (Aᵀ w)ⱼ²` for white noise `w`, or `None` if they are all alike.
@@ -29,6 +31,20 @@ pub(super) fn estimate_if_uneven(operator: &mut Metered) -> Step<Option<Vec<f64>
     means.sort_by(f64::total_cmp);
     let tenth = means.len() / 10;
     Ok((means[means.len() - 1 - tenth] > UNEVEN * means[tenth]).then_some(squares))
+}
+
+/// The root of each column's mean weight, `√(Aᵀw / Aᵀ1)`. That is a mean only for columns of one sign:
+/// if any falls outside the range of the weights, all get the plain mean.
+pub(super) fn root_mean_weights(operator: &mut Metered, coverage: &[f64], weights: &[f64]) -> Step<Vec<f64>> {
+    let mut means = vec![0.0; coverage.len()];
+    operator.adjoint(weights, &mut means)?;
+    update(&mut means, [coverage], |sum, [coverage]| sum / coverage);
+    let plain =
+        Some(weights.iter().sum::<f64>() / weights.len() as f64).filter(|&mean| mean > 0.0).unwrap_or(1.0);
+    let (least, most) = (LEAST_WEIGHT * plain, weights.iter().copied().fold(0.0, f64::max));
+    let are_means = means.iter().all(|mean| (-least..=most + least).contains(mean));
+    update(&mut means, [], move |mean, []| if are_means { mean.max(least) } else { plain }.sqrt());
+    Ok(means)
 }
 
 /// Every `‖A eⱼ‖²`, from the columns or the rows, whichever costs less.

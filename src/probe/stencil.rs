@@ -1,6 +1,6 @@
-//! The Gram matrix `AᵀA` as a convolution: its response to one central spike, and where that holds.
+//! The Gram matrix `AᵀA` as a convolution: its response to one central spike, and how well that holds.
 
-use ndarray::ArrayView3;
+use ndarray::Array3;
 use ssnal_operators::{Boundary, LinearOperator, convolution};
 
 use super::sample::Sample;
@@ -16,8 +16,10 @@ const LEAST_CORRELATION: f64 = 0.3;
 const USELESS_ERROR: f64 = 0.7;
 /// Correlations below this hardly couple two entries.
 const WEAK_CORRELATION: f64 = 0.2;
-/// Entries of the Gram matrix below this share of its diagonal count as zero, and errors as none.
+/// Entries of the Gram matrix below this share of its diagonal count as zero.
 const NEGLIGIBLE: f64 = 1e-6;
+/// The error that leaving those out can cause.
+const EXACT_ERROR: f64 = 1e-4;
 /// The offsets that a search for correlated neighbours goes through.
 const NEIGHBOURS: usize = 256;
 
@@ -27,8 +29,6 @@ pub(crate) struct Stencil {
     values: Vec<f64>,
     /// Whether the stencil wraps around the grid's edges.
     pub periodic: bool,
-    /// Whether each row of the Gram matrix is the shifted stencil. Empty if all are.
-    exact_rows: Vec<bool>,
     /// The relative error of the stencil on a random vector.
     pub error: f64,
     /// On each axis, the distance beyond which correlations are weak.
@@ -69,41 +69,31 @@ impl Stencil {
         strongest.sort_unstable_by(by_strength);
         let neighbours = strongest.into_iter().map(offset).collect();
 
-        let mut stencil = Self {
-            grid,
-            values,
-            periodic: true,
-            exact_rows: Vec::new(),
-            error: 0.0,
-            width,
-            reach,
-            neighbours,
-        };
+        let mut stencil = Self { grid, values, periodic: true, error: 0.0, width, reach, neighbours };
         let mut response = spike;
         operator.adjoint(&sample.image, &mut response)?;
         stencil.compare(&response)?;
         Ok((stencil.error < USELESS_ERROR).then_some(stencil))
     }
 
-    /// Finds where the stencil predicts `response = AᵀA v`. As `v` is random, a row that predicts its
-    /// entry is the true row.
+    /// Finds how well the stencil predicts `response = AᵀA v`, and under which boundary.
     fn compare(&mut self, response: &[f64]) -> Result<(), Error> {
-        let shape = self.grid.shape();
-        let kernel = ArrayView3::from_shape(shape, &self.values).expect("the stencil fills the grid");
+        let (center, extent) =
+            (self.grid.center(), combine(Grid::around(self.reach).0, self.grid.0, isize::min));
+        let corner = minus(center, Grid(extent).center());
+        let value = |at| self.values[self.grid.flat(plus(corner, at)) as usize];
+        let kernel =
+            Array3::from_shape_vec(Grid(extent).shape(), Grid(extent).positions().map(value).collect());
+        let kernel = kernel.expect("there is one value for each position");
         let (input, mut predicted) = (Sample::input(response.len()), vec![0.0; response.len()]);
-        let size = norm_squared(response);
-        let tolerance = NEGLIGIBLE * (size / response.len() as f64).sqrt();
         self.error = f64::INFINITY;
         for boundary in [Boundary::Periodic, Boundary::Zero] {
-            convolution(&shape, kernel, boundary)?.apply(&input, &mut predicted)?;
-            let error = (distance_squared(&predicted, response) / size).sqrt();
+            convolution(&self.grid.shape(), &kernel, boundary)?.apply(&input, &mut predicted)?;
+            let error = (distance_squared(&predicted, response) / norm_squared(response)).sqrt();
             if error < self.error {
                 (self.error, self.periodic) = (error, boundary == Boundary::Periodic);
-                self.exact_rows =
-                    predicted.iter().zip(response).map(|(a, b)| (a - b).abs() <= tolerance).collect();
             }
-            if self.exact_rows.iter().all(|&exact| exact) {
-                self.exact_rows = Vec::new();
+            if self.is_exact() {
                 break;
             }
         }
@@ -126,11 +116,7 @@ impl Stencil {
     }
 
     pub fn is_exact(&self) -> bool {
-        self.exact_rows.is_empty()
-    }
-
-    pub fn is_exact_at(&self, index: usize) -> bool {
-        self.exact_rows.get(index).copied().unwrap_or(true)
+        self.error <= EXACT_ERROR
     }
 
     /// The flat index of a position, wrapped if the stencil is periodic.

@@ -7,7 +7,7 @@ use super::fista::Fista;
 use super::forecast::Forecast;
 use super::run::Run;
 use super::sweeps::Sweeps;
-use super::{face_newton, lagrangian, working_set};
+use super::{face_newton, working_set};
 use crate::math::vector::{count_nonzero, norm_squared, sums};
 use crate::model::Point;
 use crate::model::metered::Step;
@@ -28,10 +28,13 @@ const COLUMNS_ROUNDS: f64 = 2.0;
 const STEPS_BEFORE_PROBES: usize = 4;
 /// A stencil with a larger error does not make the operator a blur.
 const BLUR_ERROR: f64 = 0.3;
-/// Windows may spend this share of the work that first-order steps are predicted to need,
-const WINDOWS_FORECAST_SHARE: f64 = 0.7;
-/// or this share of what they have cost, if that is more.
-const WINDOWS_SHARE: f64 = 1.0;
+/// A round of windows may cost this many applications, plus the work so far,
+const FIRST_ROUND: f64 = 10.0;
+/// up to this share of what the stencil predicts for first-order steps.
+const ROUND_OF_PREDICTED: f64 = 0.4;
+/// Beyond that, it may cost this share of the other routes' work: of what they spent, and of what they
+/// still seem to need.
+const ROUND_OF_SPENT: f64 = 0.2;
 /// With more unknowns than measurements, `λ` is lowered by this factor at a time,
 const STAGE: f64 = 0.25;
 /// whenever no entry's gradient exceeds the current stage by this factor.
@@ -70,9 +73,6 @@ pub(super) fn solve(run: &mut Run<'_>, point: &mut Point) -> Step {
         }
         auto.forecast.record(run);
         auto.try_columns(run, point)?;
-        if auto.steps as f64 >= 1e9 {
-            lagrangian::solve(run, point, f64::INFINITY)?;
-        }
         if auto.face_has_settled(run, point) {
             auto.follow_faces(run, point)?;
         }
@@ -149,7 +149,7 @@ impl Auto {
     }
 
     fn is_blur(&self, run: &mut Run<'_>) -> Step<bool> {
-        Ok(run.model.is_piecewise_quadratic()
+        Ok(run.model.regularizer.structure.entrywise().is_some()
             && run.probes.stencil(run.operator)?.is_some_and(|stencil| stencil.error < BLUR_ERROR))
     }
 
@@ -165,7 +165,7 @@ impl Auto {
             }
             if planned > head_start {
                 let before = run.work();
-                while rival_work + run.work() - before < (RACE_SHARE * planned).max(0.25 * head_start) {
+                while rival_work + run.work() - before < (RACE_SHARE * planned) {
                     self.first_order_step(run, point)?;
                 }
                 rival_work += run.work() - before;
@@ -213,10 +213,7 @@ impl Auto {
         }
         if let Some(start) = self.start.take() {
             match run.probes.stencil(run.operator)? {
-                Some(stencil) if run.model.fit.is_squared() => {
-                    self.sweeps = Some(Sweeps::new(stencil, start))
-                }
-                Some(_) => {}
+                Some(stencil) => self.sweeps = Some(Sweeps::new(run, stencil, start)),
                 None => {
                     if let Some(norms) = run.probes.uneven_norms(run.operator)? {
                         self.fista(run, point)?.scale_by(&norms);
@@ -225,10 +222,12 @@ impl Auto {
             }
         }
         let Some(mut sweeps) = self.sweeps.take() else { return Ok(()) };
-        let predicted = Forecast::from_stencil(run, sweeps.stencil());
-        let spent = run.work() - self.started - sweeps.work;
-        let allowance = (WINDOWS_FORECAST_SHARE * predicted).max(WINDOWS_SHARE * spent);
-        if sweeps.run(run, point, allowance)? {
+        let predicted = ROUND_OF_PREDICTED * Forecast::from_stencil(run, sweeps.stencil());
+        let by_others = ROUND_OF_SPENT * (run.work() - self.started - sweeps.work);
+        let at_stake = ROUND_OF_SPENT * self.forecast.remaining_work(run);
+        let ramp =
+            |run: &Run<'_>| FIRST_ROUND * run.operator.cost.application + 1.0 * (run.work() - self.started);
+        if sweeps.run(run, point, |run| predicted.min(ramp(run)).max(by_others).min(at_stake))? {
             self.adopt(run, point, &sweeps.point);
         }
         self.sweeps = Some(sweeps);

@@ -34,9 +34,8 @@ const DAMPING_CHANGE: (f64, f64) = (0.3, 10.0);
 /// Halvings of a step under such a loss, before it is given up.
 const HALVINGS: usize = 30;
 
-/// Runs the method from `point`, which it keeps up to date. It returns if it stalls, or after the step
-/// that takes the total work past `most_work`.
-pub(super) fn solve(run: &mut Run<'_>, point: &mut Point, most_work: f64) -> Step {
+/// Runs the method from `point`, which it keeps up to date. It returns only if it stalls.
+pub(super) fn solve(run: &mut Run<'_>, point: &mut Point) -> Step {
     run.operator.counts.note(Route::Ssnal);
     let curvature = curvature_along_gradient(run, point)?;
     let first_sigma = if count_nonzero(&point.x) == 0 { COLD_SIGMA } else { WARM_SIGMA };
@@ -66,7 +65,7 @@ pub(super) fn solve(run: &mut Run<'_>, point: &mut Point, most_work: f64) -> Ste
             run.observe(point)?;
             idle = if run.idle() == 0 { 0 } else { idle };
         }
-        if idle == PATIENCE || run.work() > most_work {
+        if idle == PATIENCE {
             break;
         }
     }

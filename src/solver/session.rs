@@ -120,7 +120,7 @@ impl Session {
         let run = Run::new(&mut self.operator, &mut self.probes, &self.model, &start);
         let (status, certified) = run.drive(start, |run, point| match method {
             Method::Auto => auto::solve(run, point),
-            Method::Ssnal => lagrangian::solve(run, point, f64::INFINITY),
+            Method::Ssnal => lagrangian::solve(run, point),
             Method::Fista => {
                 let mut fista = Fista::new(run, point)?;
                 loop {

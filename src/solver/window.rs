@@ -1,11 +1,12 @@
 //! One window of the grid: which entries it solves for, their Gram matrix, and the solve.
 
-use crate::math::grid::{Grid, Position, combine, minus, plus};
-use crate::math::vector::{gather, larger};
+use std::ops::Range;
+
+use crate::math::grid::{Grid, Position};
+use crate::math::vector::gather;
 use crate::model::Point;
 use crate::model::penalties::Strength;
 use crate::model::penalties::entrywise::Entrywise;
-use crate::probe::patches::Patches;
 use crate::probe::stencil::{Stencil, Table};
 use crate::system::pivoting::{self, Gram, Pivoting};
 
@@ -22,6 +23,22 @@ pub(super) struct Region {
     pub extent: Grid,
 }
 
+impl Region {
+    /// Its stretches that are contiguous in memory, each with its first position within the region.
+    fn runs(&self, grid: Grid) -> impl Iterator<Item = (Range<usize>, Position)> {
+        let (corner, [planes, rows, columns]) = (self.corner, self.extent.0);
+        let before_edge = columns.min(grid.0[2] - corner[2] % grid.0[2]);
+        Grid([planes, rows, 1 + isize::from(before_edge < columns)]).positions().map(
+            move |[plane, row, part]| {
+                let (first, len) =
+                    if part == 0 { (0, before_edge) } else { (before_edge, columns - before_edge) };
+                let start = grid.wrapped_index([corner[0] + plane, corner[1] + row, corner[2] + first]);
+                (start..start + len as usize, [plane, row, first])
+            },
+        )
+    }
+}
+
 /// What all windows of a round share.
 pub(super) struct Shared<'a> {
     pub stencil: &'a Stencil,
@@ -29,14 +46,16 @@ pub(super) struct Shared<'a> {
     pub penalty: &'a Entrywise,
     pub strength: Strength,
     pub point: &'a Point,
+    /// The factor on each column for the loss's curvature, unless it is squared.
+    pub scales: Option<&'a [f64]>,
     /// The descent rate that a solved window may keep.
     pub tolerance: f64,
 }
 
-/// The entries that a window solves for, with their positions within it.
+/// The entries that a window solves for, with their keys in the table.
 pub(super) struct Window {
     pub indices: Vec<usize>,
-    positions: Vec<Position>,
+    keys: Vec<isize>,
     /// How many are non-zero, and how many others would move.
     support: usize,
     violators: usize,
@@ -44,25 +63,20 @@ pub(super) struct Window {
 
 impl Window {
     /// The non-zero entries of a region and its best candidates, or `None` if it is solved already.
-    pub fn choose(shared: &Shared<'_>, &Region { corner, extent }: &Region, rates: &[f64]) -> Option<Self> {
-        let (grid, x) = (shared.stencil.grid, &shared.point.x);
-        let nearness = NEAR_VIOLATION * shared.strength.lambda;
-        let (mut members, mut candidates, mut worst) = (Vec::new(), Vec::new(), 0.0);
-        for [plane, row, _] in Grid([extent.0[0], extent.0[1], 1]).positions() {
-            let start = grid.wrapped_index([corner[0] + plane, corner[1] + row, 0]);
-            for column in 0..extent.0[2] {
-                let along = corner[2] + column;
-                let index = start + (along - if along >= grid.0[2] { grid.0[2] } else { 0 }) as usize;
-                worst = larger(worst, rates[index]);
-                if x[index] != 0.0 {
-                    members.push((index, [plane, row, column]));
-                } else if rates[index] > -nearness {
-                    candidates.push((index, [plane, row, column]));
-                }
-            }
-        }
-        if worst <= shared.tolerance {
+    pub fn choose(shared: &Shared<'_>, region: &Region, rates: &[f64]) -> Option<Self> {
+        let (grid, tolerance) = (shared.stencil.grid, shared.tolerance);
+        let violated = |run: &[f64]| run.iter().fold(false, |any, &rate| any | (rate > tolerance));
+        if !region.runs(grid).any(|(indices, _)| violated(&rates[indices])) {
             return None;
+        }
+        let least_rate = -NEAR_VIOLATION * shared.strength.lambda;
+        let (mut members, mut candidates) = (Vec::new(), Vec::new());
+        for (indices, first) in region.runs(grid) {
+            for (index, key) in
+                indices.zip(shared.table.key(first)..).filter(|&(i, _)| rates[i] >= least_rate)
+            {
+                if shared.point.x[index] != 0.0 { &mut members } else { &mut candidates }.push((index, key));
+            }
         }
         let room = (CANDIDATES.0 + CANDIDATES.1 * members.len() as f64) as usize;
         if candidates.len() > room {
@@ -71,8 +85,8 @@ impl Window {
         }
         let (support, violators) =
             (members.len(), candidates.iter().filter(|&&(i, _)| rates[i] > shared.tolerance).count());
-        let (indices, positions) = members.into_iter().chain(candidates).unzip();
-        Some(Self { indices, positions, support, violators })
+        let (indices, keys) = members.into_iter().chain(candidates).unzip();
+        Some(Self { indices, keys, support, violators })
     }
 
     /// An estimate of the work of [`Self::solve`].
@@ -81,14 +95,12 @@ impl Window {
     }
 
     /// The members' new values, with the steps and work that they took.
-    pub fn solve(&self, shared: &Shared<'_>, patches: Option<&Patches>) -> (Vec<f64>, usize, f64) {
-        let &Shared { stencil, table, penalty, strength, point, tolerance } = shared;
+    pub fn solve(&self, shared: &Shared<'_>) -> (Vec<f64>, usize, f64) {
+        let &Shared { table, penalty, strength, point, tolerance, .. } = shared;
         let gram = LocalGram {
-            stencil,
             table,
-            positions: &self.positions,
-            keys: self.positions.iter().map(|&position| table.key(position)).collect(),
-            patches: self.indices.iter().map(|&index| patches?.get(index)).collect(),
+            keys: &self.keys,
+            scales: shared.scales.map(|scales| gather(scales, &self.indices)),
         };
         let entries: Vec<_> = self.indices.iter().map(|&i| penalty.entry(i)).collect();
         let (x, gradient) = (gather(&point.x, &self.indices), gather(&point.gradient, &self.indices));
@@ -98,40 +110,24 @@ impl Window {
     }
 }
 
-/// The Gram matrix of a window's members.
+/// The Gram matrix of a window's members, as the stencil gives it.
 struct LocalGram<'a> {
-    stencil: &'a Stencil,
     table: &'a Table,
-    positions: &'a [Position],
-    keys: Vec<isize>,
-    /// A member's probed column, where the stencil is wrong about it.
-    patches: Vec<Option<&'a [f32]>>,
-}
-
-impl LocalGram<'_> {
-    fn probed(&self, patch: &[f32], i: usize, j: usize) -> f64 {
-        let (reach, grid) = (self.stencil.reach, self.stencil.grid);
-        let mut offset = minus(self.positions[i], self.positions[j]);
-        if self.stencil.periodic {
-            offset = combine(offset, grid.0, |at, len| {
-                at - len * (isize::from(2 * at >= len) - isize::from(2 * at < -len))
-            });
-        }
-        Grid::around(reach)
-            .index(plus(offset, reach))
-            .map_or(0.0, |at| f64::from(patch[at]) * self.table.between(0, 0))
-    }
+    keys: &'a [isize],
+    scales: Option<Vec<f64>>,
 }
 
 impl Gram for LocalGram<'_> {
     fn diagonal(&self, j: usize) -> f64 {
-        self.patches[j].map_or(self.table.between(0, 0), |patch| self.probed(patch, j, j))
+        self.table.between(0, 0) * self.scales.as_ref().map_or(1.0, |scales| scales[j] * scales[j])
     }
 
     fn append_column(&self, j: usize, out: &mut Vec<f64>) {
-        match self.patches[j] {
-            Some(patch) => out.extend((0..self.keys.len()).map(|i| self.probed(patch, i, j))),
-            None => out.extend(self.keys.iter().map(|&key| self.table.between(key, self.keys[j]))),
+        let (table, own) = (self.table, self.keys[j]);
+        out.extend(self.keys.iter().map(move |&key| table.between(key, own)));
+        if let Some(scales) = &self.scales {
+            let start = out.len() - scales.len();
+            out[start..].iter_mut().zip(scales).for_each(|(entry, scale)| *entry *= scale * scales[j]);
         }
     }
 }

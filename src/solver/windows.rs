@@ -6,6 +6,7 @@
 //! step length and the next gradient, for two applications a round.
 
 use std::array::from_fn;
+use std::mem::{replace, swap};
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -14,9 +15,10 @@ use super::run::Run;
 use super::window::{Region, Shared, Window};
 use crate::Route;
 use crate::math::grid::{AXES, Grid, Position, combine};
-use crate::math::vector::{distance_squared, larger, reduce, update};
+use crate::math::vector::{larger, reduce, sums, update};
 use crate::model::Point;
 use crate::model::metered::Step;
+use crate::model::penalties::Regularizer;
 use crate::probe::stencil::Stencil;
 
 /// A window's first side, in widths of the stencil.
@@ -27,8 +29,14 @@ const LEAST_AREA: f64 = 64.0;
 const INNER_TOLERANCE: f64 = 0.1;
 /// or of the worst descent rate anywhere, if that is looser. Those within it already are skipped.
 const INNER_PROGRESS: f64 = 1e-3;
+/// When the solves cost less than this share of a round's two applications, windows grow by this factor:
+/// larger ones need fewer rounds.
+const CHEAP_ROUND: (f64, f64) = (0.5, 1.3);
 /// A shortened step keeps the old support beside the new, so one is taken only if it is this short.
 const SHORT_STEP: f64 = 0.6;
+/// A step is shortened to no less than this share at a time, and at most so often.
+const LEAST_SHARE: f64 = 0.1;
+const MOST_SHORTENINGS: usize = 6;
 /// Shifts by multiples of the golden ratio spread evenly, however many rounds there are.
 const SHIFT: f64 = 0.618_033_988_749_895;
 /// Windows solved between checks of the time limit and the callback.
@@ -47,25 +55,26 @@ pub(super) struct Windows {
     /// A window's side on each axis, before it is fitted to the grid.
     sides: [f64; AXES],
     rounds: usize,
-    /// Whether to probe the Gram columns that the stencil gets wrong.
-    pub probe_patches: bool,
+    next: Point,
+    /// Whether the stencil is the objective's true Hessian.
+    pub is_exact: bool,
 }
 
 impl Windows {
-    pub fn new(stencil: Arc<Stencil>) -> Self {
+    pub fn new(run: &Run<'_>, stencil: Arc<Stencil>) -> Self {
         let sides = stencil.width.map(|width| (FIRST_SIDE * width as f64).max(1.0));
-        let mut windows = Self { stencil, sides, rounds: 0, probe_patches: false };
+        let is_exact = stencil.is_exact() && run.model.fit.is_squared();
+        let mut windows = Self { stencil, sides, rounds: 0, next: Point::zeros(run.operator), is_exact };
         windows.grow((LEAST_AREA / sides.iter().product::<f64>()).max(1.0));
         windows
     }
 
-    /// Multiplies a window's volume by `factor`. Returns false if it is the whole grid already.
-    pub fn grow(&mut self, factor: f64) -> bool {
+    /// Multiplies a window's volume by `factor`.
+    pub fn grow(&mut self, factor: f64) {
         let Stencil { reach, grid, .. } = *self.stencil;
-        let open: Vec<usize> =
-            (0..AXES).filter(|&a| reach[a] > 0 && self.sides[a] < grid.0[a] as f64).collect();
+        let is_open = |a: usize| reach[a] > 0 && (factor < 1.0 || self.sides[a] < grid.0[a] as f64);
+        let open: Vec<usize> = (0..AXES).filter(|&a| is_open(a)).collect();
         open.iter().for_each(|&a| self.sides[a] *= factor.powf((open.len() as f64).recip()));
-        !open.is_empty()
     }
 
     /// The stretches `start..end` of this round's windows along one axis. Where the stencil is periodic,
@@ -104,76 +113,93 @@ impl Windows {
 
     /// One round, unless it would cost more than `allowance` or exceed the memory budget.
     pub fn round(&mut self, run: &mut Run<'_>, point: &mut Point, allowance: f64) -> Step<Round> {
-        let regularizer = run.model.regularizer.clone();
-        let (penalty, strength) =
-            (regularizer.structure.entrywise().expect("windows need it"), regularizer.strength);
-        let mut next = point.clone();
-        update(&mut next.gradient, [&point.x], move |gradient, [x]| gradient + strength.l2 * x);
-        let mut rates = vec![0.0; point.x.len()];
-        penalty.descent_rates(&mut rates, &point.x, &next.gradient, strength.lambda);
-        let [worst] = reduce([&rates], |rate| rate, |[a], [b]| [larger(a, b)]);
+        let Regularizer { strength, structure } = run.model.regularizer.clone();
+        let penalty = structure.entrywise().expect("windows are chosen for entrywise penalties");
+        // The next gradient is not known yet, so its room holds the descent rates.
+        let (stencil, regions) = (self.stencil.clone(), self.regions());
+        let Point { x: next_x, gradient: rates, .. } = &mut self.next;
+        penalty.descent_rates(rates, &point.x, &point.gradient, strength);
+        let [worst] = reduce([rates], |rate| rate, |[a], [b]| [larger(a, b)]);
         let tolerance = (INNER_TOLERANCE * worst.min(run.tol * strength.lambda)).max(INNER_PROGRESS * worst);
 
-        self.rounds += 1;
-        let (stencil, regions) = (&*self.stencil, self.regions());
-        let table = stencil.table(
-            regions.iter().fold([0; AXES], |far, region| combine(far, region.extent.0, |a, b| a.max(b - 1))),
-        );
-        let shared = Shared { stencil, table: &table, penalty, strength, point, tolerance };
+        let extent = regions.iter().fold([0; AXES], |far, region| combine(far, region.extent.0, isize::max));
+        let table = stencil.table(extent.map(|len| len - 1));
+        let scales = match run.model.fit.cautious_curvature(&point.image) {
+            Some(weights) => Some(run.probes.column_scales(run.operator, &weights)?),
+            None => None,
+        };
+        let shared = Shared {
+            scales: scales.as_deref(),
+            stencil: &stencil,
+            table: &table,
+            penalty,
+            strength,
+            point,
+            tolerance,
+        };
         let windows: Vec<Window> =
-            regions.par_iter().filter_map(|region| Window::choose(&shared, region, &rates)).collect();
+            regions.par_iter().filter_map(|region| Window::choose(&shared, region, rates)).collect();
         let largest = windows.iter().map(|window| window.indices.len()).max().unwrap_or(0);
         if 2 * rayon::current_num_threads() * largest * largest * size_of::<f64>()
             > run.operator.settings.memory_budget
         {
             return Ok(Round::TooDear(f64::INFINITY));
         }
-        let cost = 2.0 * run.operator.cost.application + windows.iter().map(Window::cost).sum::<f64>();
-        if cost > allowance {
-            return Ok(Round::TooDear(cost));
-        }
-        if self.probe_patches {
-            let members: Vec<usize> = windows.iter().flat_map(|window| &window.indices).copied().collect();
-            let affordable =
-                |combs: &Vec<_>| 2.0 * combs.len() as f64 * run.operator.cost.application <= allowance;
-            if let Some(combs) = run.probes.patches.plan(run.operator, stencil, &members).filter(affordable) {
-                run.probes.patches.probe(run.operator, stencil, &combs)?;
-            }
+        let (solving, applying) =
+            (windows.iter().map(Window::cost).sum::<f64>(), 2.0 * run.operator.cost.application);
+        if solving + applying > allowance {
+            return Ok(Round::TooDear(solving + applying));
         }
         run.operator.counts.note(Route::Windows);
         run.operator.counts.outer_steps += 1;
+        self.rounds += 1;
 
-        let mut descent = 0.0;
+        update(next_x, [&point.x], |_, [x]| x);
+        let (mut descent, mut length_squared) = (0.0, 0.0);
         for batch in windows.chunks(WINDOWS_PER_POLL) {
-            let patches = self.probe_patches.then_some(&run.probes.patches);
-            let solved: Vec<_> = batch.par_iter().map(|window| window.solve(&shared, patches)).collect();
+            let solved: Vec<_> = batch.par_iter().map(|window| window.solve(&shared)).collect();
             for (window, (x, steps, work)) in batch.iter().zip(solved) {
                 for (&i, new) in window.indices.iter().zip(x) {
-                    let old = std::mem::replace(&mut next.x[i], new);
-                    descent += next.gradient[i] * (new - old)
-                        + strength.lambda * penalty.entry(i).weight * (new.abs() - old.abs());
+                    let old = replace(&mut next_x[i], new);
+                    let l1_change = penalty.entry(i).weight * (new.abs() - old.abs());
+                    descent +=
+                        (point.gradient[i] + strength.l2 * old) * (new - old) + strength.lambda * l1_change;
+                    length_squared += (new - old) * (new - old);
                 }
                 run.operator.counts.newton_steps += steps;
                 run.operator.spend(work)?;
             }
         }
-        let gain = if descent < 0.0 { settle(run, point, next, descent)? } else { 0.0 };
+        if solving < CHEAP_ROUND.0 * applying && self.is_exact {
+            self.grow(CHEAP_ROUND.1);
+        }
+        let gain =
+            if descent < 0.0 { self.settle(run, point, descent, strength.l2 * length_squared)? } else { 0.0 };
         Ok(Round::Gained(gain))
     }
-}
 
-/// Moves `point` to `next.x`, or part of the way if the windows together overshoot. `descent` is the
-/// change of the objective over the whole step, less its quadratic term. Returns the gain.
-fn settle(run: &mut Run<'_>, point: &mut Point, mut next: Point, descent: f64) -> Step<f64> {
-    run.model.update_image(run.operator, &mut next)?;
-    let l2 = run.model.regularizer.strength.l2;
-    let bend = distance_squared(&next.image, &point.image) + l2 * distance_squared(&next.x, &point.x);
-    let length = Some(-descent / bend).filter(|&length| length < SHORT_STEP).unwrap_or(1.0);
-    if length < 1.0 {
-        run.model.shorten(point, &mut next, length);
+    /// Moves `point` to `next.x`, or part of the way if the windows together overshoot, and returns the gain.
+    /// Over the whole step `d` the objective changes by `descent + ½ (⟨Δ∇h, A d⟩ + ridge)`, exactly so for
+    /// the squared loss.
+    fn settle(&mut self, run: &mut Run<'_>, point: &mut Point, descent: f64, ridge: f64) -> Step<f64> {
+        let (next, mut length) = (&mut self.next, 1.0);
+        run.model.update_image(run.operator, next)?;
+        for _ in 0..MOST_SHORTENINGS {
+            let [bend] =
+                sums([&next.image, &point.image, &next.residual, &point.residual], |[z, z0, y, y0]| {
+                    [(z - z0) * (y - y0)]
+                });
+            let (slope, bend) = (length * descent, bend + length * length * ridge);
+            let share =
+                if next.loss.is_finite() { (-slope / bend.abs()).max(LEAST_SHARE) } else { LEAST_SHARE };
+            if share >= SHORT_STEP {
+                run.model.update_gradient(run.operator, next)?;
+                swap(point, next);
+                return run.observe(point).map(|()| -slope - 0.5 * bend);
+            }
+            run.model.shorten(point, next, share);
+            length *= share;
+        }
+        Ok(0.0)
     }
-    run.model.update_gradient(run.operator, &mut next)?;
-    *point = next;
-    run.observe(point)?;
-    Ok(-length * (descent + 0.5 * length * bend))
 }

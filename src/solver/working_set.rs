@@ -144,12 +144,16 @@ fn violators(run: &mut Run<'_>, point: &Point, count: usize) -> Step<Vec<usize>>
             shoulder * scores[i]
         }
     };
-    let mut ranked: Vec<(f64, usize)> =
-        (0..scores.len()).filter(|&i| scores[i] > 0.0).map(|i| (rank(i), i)).collect();
     let by_rank = |a: &(f64, usize), b: &(f64, usize)| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1));
-    if ranked.len() > POOL * count {
-        ranked.select_nth_unstable_by(POOL * count, by_rank);
-        ranked.truncate(POOL * count);
+    let (mut ranked, mut floor, pool) = (Vec::new(), 0.0, POOL * count);
+    for (i, &score) in scores.iter().enumerate() {
+        if score > floor && rank(i) > floor {
+            ranked.push((rank(i), i));
+            if ranked.len() == 2 * pool {
+                floor = ranked.select_nth_unstable_by(pool, by_rank).1.0;
+                ranked.truncate(pool);
+            }
+        }
     }
     ranked.sort_unstable_by(by_rank);
     let repeats = |k: usize| k > 0 && ranked[k - 1].0 - ranked[k].0 <= EQUAL_SCORES * ranked[k].0;
@@ -212,8 +216,7 @@ fn solve_nested(run: &mut Run<'_>, point: &Point, indices: &[usize], gap: f64) -
     };
     let mut probes = Probes::without_stencil();
     let inner = Run::new(&mut operator, &mut probes, &model, &start);
-    let (status, certified) =
-        inner.drive(start, |inner, point| lagrangian::solve(inner, point, f64::INFINITY))?;
+    let (status, certified) = inner.drive(start, lagrangian::solve)?;
     run.operator.counts.absorb_steps(&operator.counts);
     match status {
         Status::TimeLimit | Status::Interrupted => Err(Halt::Finished(status)),

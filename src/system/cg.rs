@@ -13,7 +13,8 @@ pub(crate) enum Preconditioner {
     Uniform(f64),
     /// Takes the whole matrix for this diagonal.
     Diagonal(Vec<f64>),
-    Stencil(SparseInverse),
+    /// The stencil's, between factors on each entry for the loss's curvature.
+    Stencil(SparseInverse, Option<Vec<f64>>),
 }
 
 impl Preconditioner {
@@ -21,10 +22,15 @@ impl Preconditioner {
     pub fn best_known(operator: &mut Metered, probes: &mut Probes, system: &System<'_>) -> Step<Self> {
         let System { face, shift, weights } = *system;
         let scale = weights.map_or(1.0, |weights| weights.iter().sum::<f64>() / weights.len() as f64);
-        if let Some(stencil) = probes.known_stencil().filter(|_| face.groups.is_empty() && scale > 0.0) {
+        if let Some(stencil) = probes.known_stencil().filter(|_| face.groups.is_empty()) {
             operator.counts.note(Route::Stencil);
             operator.spend(ROW_COST * face.len() as f64)?;
-            return Ok(Self::Stencil(SparseInverse::new(&stencil, system, scale)));
+            let scales = weights.map(|weights| probes.column_scales(operator, weights)).transpose()?;
+            let scales = scales.map(|scales| gather(&scales, &face.indices));
+            let added = |k: usize| {
+                (shift + face.diagonal[k]) / scales.as_ref().map_or(1.0, |scales| scales[k] * scales[k])
+            };
+            return Ok(Self::Stencil(SparseInverse::new(&stencil, &face.indices, added), scales));
         }
         if let Some(norms) = probes.known_norms() {
             let mut diagonal = gather(&norms, &face.indices);
@@ -38,7 +44,12 @@ impl Preconditioner {
         match self {
             Self::Uniform(gram) => system.face.solve(system.shift + gram, v),
             Self::Diagonal(diagonal) => update(v, [diagonal], |v, [diagonal]| v / diagonal),
-            Self::Stencil(inverse) => inverse.apply(v),
+            Self::Stencil(inverse, None) => inverse.apply(v),
+            Self::Stencil(inverse, Some(scales)) => {
+                update(v, [scales], |v, [scale]| v / scale);
+                inverse.apply(v);
+                update(v, [scales], |v, [scale]| v / scale);
+            }
         }
     }
 }

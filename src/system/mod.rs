@@ -8,6 +8,8 @@ pub(crate) mod direction;
 mod factor;
 mod inverse;
 pub(crate) mod pivoting;
+#[cfg(test)]
+mod tests;
 
 use crate::math::vector::update;
 use crate::model::face::Face;

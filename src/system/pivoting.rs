@@ -18,9 +18,14 @@ const INDEPENDENCE: f64 = 1e-10;
 /// Nanoseconds of loop overhead for each column that a solve or an update touches.
 const COLUMN_COST: f64 = 10.0;
 
+/// Entries that are expected to join an empty face, if as many violate.
+const FIRST_JOINERS: f64 = 24.0;
+
 /// An estimate of the work for `len` entries, of which `free` start on the face and `violators` would join it.
 pub(crate) fn cost(len: usize, free: usize, violators: usize) -> f64 {
     let (len, free, joining) = (len as f64, free as f64, violators as f64);
+    // Neighbouring violators mostly stand for one and the same missing entry.
+    let joining = joining.min(FIRST_JOINERS + 0.5 * free);
     let size = free + 0.25 * joining;
     let start = free * (len + free * (0.5 * COLUMN_COST + STREAMED_COST * free / 6.0));
     2.0 * COLUMN_COST * len + start + joining * size * (4.0 * COLUMN_COST + STREAMED_COST * (len + size))

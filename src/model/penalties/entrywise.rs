@@ -130,9 +130,16 @@ impl Entrywise {
     }
 
     /// The rate at which the objective falls when each entry moves the better way; negative if it rises both ways.
-    pub fn descent_rates(&self, out: &mut [f64], x: &[f64], gradient: &[f64], lambda: f64) {
+    pub fn descent_rates(
+        &self,
+        out: &mut [f64],
+        x: &[f64],
+        gradient: &[f64],
+        Strength { lambda, l2 }: Strength,
+    ) {
         with_entries!(self, [x, gradient], |inputs, split| update(out, inputs, move |_, values| {
             let ([x, gradient], entry) = split(values);
+            let gradient = gradient + l2 * x;
             let (least, most) = entry.optimal_gradients(x, lambda);
             larger(least - gradient, gradient - most)
         }))

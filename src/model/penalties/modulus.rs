@@ -5,7 +5,7 @@ use crate::math::vector::{BLOCK, for_chunks, larger, merge_chunks, vectorized};
 /// `v ← damping · v · max(0, 1 − threshold / |v|)`.
 pub(super) fn shrink(v: &mut [f64], threshold: f64, damping: f64) {
     let floor = larger(threshold, f64::MIN_POSITIVE);
-    for_chunks(v, |_, chunk| {
+    for_chunks(v, &|_, chunk| {
         vectorized(
             #[inline(always)]
             move || {
@@ -40,5 +40,5 @@ fn fold(v: &[f64], step: impl Fn(f64, f64) -> f64 + Sync, merge: impl Fn(f64, f6
             },
         )
     };
-    merge_chunks(v.len(), kernel, |a, b| std::array::from_fn(|lane| merge(a[lane], b[lane])))
+    merge_chunks(v.len(), &kernel, &|a, b| std::array::from_fn(|lane| merge(a[lane], b[lane])))
 }
