@@ -5,6 +5,7 @@
 
 mod callables;
 mod constructors;
+mod deconvolve;
 mod error;
 mod operator;
 mod problem;
@@ -19,6 +20,8 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     threads::note_process();
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<operator::Handle>()?;
+    module.add_function(wrap_pyfunction!(threads::set_pool_size, module)?)?;
     constructors::register(module)?;
+    deconvolve::register(module)?;
     tasks::register(module)
 }

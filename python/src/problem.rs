@@ -10,28 +10,6 @@ use ssnal::{Operator, Problem, Solution};
 use crate::operator::Number;
 use crate::settings::unknown;
 
-/// Evaluates `$body` on the operator in the number types that a model asks for: real, complex, or from
-/// real to complex.
-macro_rules! typed {
-    ($handle:expr, $domain:expr, |$operator:ident| $body:expr) => {
-        match (&$handle.0, $domain) {
-            (ssnal::operators::AnyOperator::Real(real), "real") => {
-                let $operator = real.clone();
-                $body
-            }
-            (any, "complex") => {
-                let $operator = any.to_complex();
-                $body
-            }
-            (any, _) => {
-                let $operator = any.to_complex().real_input();
-                $body
-            }
-        }
-    };
-}
-pub(crate) use typed;
-
 pub fn array<'py, T: Number>(value: &Bound<'py, PyAny>) -> PyResult<PyReadonlyArrayDyn<'py, T>> {
     Ok(value.extract()?)
 }
@@ -47,6 +25,11 @@ pub fn problem<X: Number, Y: Number>(
         problem = match name.extract()? {
             "lam" => problem.lambda(value.extract()?),
             "lambda_ratio" => problem.lambda_ratio(value.extract()?),
+            "residual_norm" => problem.residual_norm(value.extract()?),
+            "l1_norm" => problem.l1_norm(value.extract()?),
+            "noise" => problem.noise(value.extract()?),
+            "estimate_noise" => problem.estimate_noise(),
+            "debias" => problem.debias(value.extract()?),
             "nonnegative" => problem.nonnegative(value.extract()?),
             "weights" => problem.weights(array(&value)?.as_array()),
             "normalize" => problem.normalize(value.extract()?),
@@ -93,6 +76,8 @@ pub fn fields<X: Number, Y: Number>(py: Python<'_>, solution: Solution<X, Y>) ->
     let fields = PyDict::new(py);
     fields.set_item("x", solution.x.into_pyarray(py))?;
     fields.set_item("dual", solution.dual.into_pyarray(py))?;
+    fields.set_item("debiased", solution.debiased.map(|x| x.into_pyarray(py)))?;
+    fields.set_item("noise", solution.noise)?;
     fields.set_item("status", solution.status.to_string())?;
     fields.set_item("lam", solution.lambda)?;
     fields.set_item("objective", solution.objective)?;

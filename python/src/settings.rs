@@ -10,18 +10,17 @@ use pyo3::types::PyDict;
 use ssnal::{Progress, Settings};
 
 use crate::error::Result;
-use crate::threads::{self, Interrupt, Threads};
+use crate::threads::{self, Interrupt};
 
 /// Settings, and how their solve is run from Python.
 pub struct Runner {
     settings: Settings,
-    threads: Threads,
     interrupt: Arc<Interrupt>,
 }
 
 impl Runner {
     pub fn new(options: &Bound<'_, PyDict>) -> Result<Self> {
-        let (mut settings, mut threads, mut callback) = (Settings::default(), Threads::Caller, None);
+        let (mut settings, mut callback) = (Settings::default(), None);
         for (name, value) in options {
             match name.extract()? {
                 "tol" => settings = settings.tol(value.extract()?),
@@ -32,7 +31,6 @@ impl Runner {
                 "time_limit" => settings = settings.time_limit(duration(value.extract()?)?),
                 "memory_budget" => settings = settings.memory_budget(value.extract()?),
                 "check_adjoint" => settings = settings.check_adjoint(value.extract()?),
-                "threads" => threads = Threads::Pool(value.extract()?),
                 "callback" => callback = Some(value.unbind()),
                 name => return Err(unknown(name).into()),
             }
@@ -44,7 +42,7 @@ impl Runner {
                 || callback.as_ref().is_some_and(|callback| asks_to_stop(callback, progress, &watched));
             if stop { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
-        Ok(Self { settings, threads, interrupt })
+        Ok(Self { settings, interrupt })
     }
 
     pub fn run<T: Send>(
@@ -52,7 +50,7 @@ impl Runner {
         py: Python<'_>,
         work: impl FnOnce(&Settings) -> std::result::Result<T, ssnal::Error> + Send,
     ) -> Result<T> {
-        threads::run(py, self.threads, &self.interrupt, || Ok(work(&self.settings)?))
+        threads::run(py, &self.interrupt, || Ok(work(&self.settings)?))
     }
 }
 

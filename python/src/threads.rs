@@ -1,5 +1,6 @@
 //! Where Rust work runs, and how Ctrl-C reaches it. It never runs with the GIL held.
 
+use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Mutex, OnceLock};
@@ -58,32 +59,34 @@ impl Interrupt {
     }
 }
 
-/// Which threads do the work.
-#[derive(Clone, Copy)]
-pub enum Threads {
-    /// The calling thread, helped by the global pool. Python code is called on the caller's thread.
-    Caller,
-    /// A pool of so many threads (0 for one on each core), while the calling thread watches for signals.
-    Pool(usize),
+thread_local! {
+    static POOL_SIZE: Cell<Option<usize>> = const { Cell::new(None) };
+}
+
+/// Sends this thread's later work to a pool of `size` threads (0 for one on each core), while it watches
+/// for signals. With `None` it does the work itself, helped by the global pool. Returns the former size.
+#[pyfunction]
+pub fn set_pool_size(size: Option<usize>) -> Option<usize> {
+    POOL_SIZE.replace(size)
 }
 
 /// Runs short `work` without the GIL.
 pub fn detached<T: Send>(py: Python<'_>, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-    run(py, Threads::Caller, &Interrupt::new(), work)
+    run(py, &Interrupt::new(), work)
 }
 
 /// Runs `work` without the GIL. An exception kept by `interrupt` takes the place of its result.
 pub fn run<T: Send>(
     py: Python<'_>,
-    threads: Threads,
     interrupt: &Interrupt,
     work: impl FnOnce() -> Result<T> + Send,
 ) -> Result<T> {
     let work = || catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| Err(internal(&*panic).into()));
-    let result = py.detach(|| match threads {
-        Threads::Caller if FIRST_PROCESS.get() == Some(&std::process::id()) => work(),
-        Threads::Caller => in_pool(0, interrupt, work),
-        Threads::Pool(count) => in_pool(count, interrupt, work),
+    let has_pool =
+        FIRST_PROCESS.get() == Some(&std::process::id()) || rayon::current_thread_index().is_some();
+    let result = py.detach(|| match POOL_SIZE.get() {
+        None if has_pool => work(),
+        size => in_pool(size.unwrap_or(0), interrupt, work),
     });
     let raised = interrupt.raised.lock().unwrap().take();
     raised.map_or(result, |error| Err(error.into()))

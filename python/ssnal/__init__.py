@@ -1,11 +1,41 @@
 """Certified, matrix-free solvers for the Lasso and related sparse problems.
 
-Start with `lasso`. `ssnal.operators` has operators that run in Rust.
+Start with `lasso` or `deconvolve`. `ssnal.operators` has operators that run in Rust. `ssnal.sklearn` and
+`ssnal.dask` need those libraries, and load on first use.
 """
 
-from . import operators
-from ._native import __version__
-from ._results import ConvergenceWarning, Progress, Solution
-from ._solve import lasso
+import importlib as _importlib
+from types import ModuleType as _Module
 
-__all__ = ["ConvergenceWarning", "Progress", "Solution", "__version__", "lasso", "operators"]
+from . import operators
+from ._deconvolve import deconvolve, gaussian_psf
+from ._native import __version__
+from ._results import ConvergenceWarning, CrossValidation, Deconvolved, Frame, Progress, Solution
+from ._solve import batch, cross_validate, lasso, path
+
+__all__ = [
+    "ConvergenceWarning",
+    "CrossValidation",
+    "Deconvolved",
+    "Frame",
+    "Progress",
+    "Solution",
+    "__version__",
+    "batch",
+    "cross_validate",
+    "deconvolve",
+    "gaussian_psf",
+    "lasso",
+    "operators",
+    "path",
+]
+
+# Pickles name a class by its module, and must not depend on a private one.
+for _class in (ConvergenceWarning, CrossValidation, Deconvolved, Frame, Progress, Solution):
+    _class.__module__ = __name__
+
+
+def __getattr__(name: str) -> _Module:
+    if name in ("dask", "sklearn"):
+        return _importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

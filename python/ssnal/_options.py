@@ -11,8 +11,11 @@ from typing import Any, Literal, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import _native
 from ._convert import Array, ShapeLike, count, flag, floats, number, numeric, word
 from ._results import Progress
+
+_MOST_THREADS = 1024
 
 
 class Settings(TypedDict, total=False):
@@ -51,6 +54,7 @@ class Options(Settings, total=False):
     sample_weight: ArrayLike | None
     linear: ArrayLike | None
     x0: ArrayLike | None
+    debias: bool | None
 
 
 def _labels(name: str, values: ArrayLike) -> Array:
@@ -73,7 +77,6 @@ SETTINGS: Converters = {
     "time_limit": number,
     "memory_budget": count,
     "check_adjoint": flag,
-    "threads": partial(count, least=1),
 }
 
 MODEL: Converters = {
@@ -90,6 +93,7 @@ MODEL: Converters = {
     "delta": number,
     "background": number,
     "sample_weight": _reals,
+    "debias": flag,
 }
 
 
@@ -107,20 +111,28 @@ def converted(options: Mapping[str, Any], converters: Converters) -> dict[str, A
     return {name: converters[name](name, value) for name, value in given if value is not None}
 
 
-def one_of(**choices: Any) -> tuple[str, Any]:
-    """The name and value of the only argument that is not None."""
-    given = [(name, value) for name, value in choices.items() if value is not None]
-    if len(given) != 1:
-        found = f", not {' and '.join(name for name, _ in given)}" if given else ""
-        raise ValueError(f"give exactly one of {', '.join(choices)}{found}")
-    return given[0]
+@contextmanager
+def pool(size: int | None) -> Iterator[None]:
+    """Runs this thread's native calls on `size` threads, or on one for each core if it is 0."""
+    if size is None:
+        yield
+        return
+    former = _native.set_pool_size(size)
+    try:
+        yield
+    finally:
+        _native.set_pool_size(former)
 
 
 @contextmanager
-def native_settings(options: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-    """The settings, with a progress bar that lasts as long as the context."""
+def native_settings(options: Mapping[str, Any], threads: int | None = None) -> Iterator[dict[str, Any]]:
+    """The settings. Their threads and their progress bar last as long as the context."""
     settings = converted(options, SETTINGS)
-    with watchers(options) as watch:
+    if options.get("threads") is not None:
+        threads = count("threads", options["threads"], least=1)
+        if threads > _MOST_THREADS:
+            raise ValueError(f"threads is {threads}; give at most {_MOST_THREADS}")
+    with pool(threads), watchers(options) as watch:
         if watch is not None:
             settings["callback"] = lambda *fields: watch(Progress(*fields))
         yield settings
@@ -139,7 +151,7 @@ def watchers(options: Mapping[str, Any]) -> Iterator[Callable[[Progress], bool] 
         def watch(progress: Progress) -> bool:
             if bar is not None:
                 bar.set_postfix_str(f"gap {progress.gap:.1e}", refresh=False)
-                bar.update(progress.applications - bar.n)
+                bar.update(max(progress.applications - bar.n, 0))
             answer = None if callback is None else callback(progress)
             return answer is True or answer is np.True_
 

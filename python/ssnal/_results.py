@@ -35,12 +35,16 @@ class Solution:
     """The solution, in the operator's input shape."""
     dual: Array = field(repr=False)
     """The certificate's dual point. For the Lasso it is A x − b, scaled so that ‖Aᴴ y‖∞ ≤ λ."""
+    debiased: Array | None = field(repr=False)
+    """With `debias`, the least-squares refit of `x` on its support. Every other field describes `x`."""
     status: Status
-    """"converged" if the certificate, computed from `x` with the true operator, meets the tolerance."""
+    """It is "converged" if the certificate, computed from `x` with the true operator, meets `tol`."""
     lam: float
-    """The absolute weight λ of the penalty."""
+    """The absolute weight λ of the penalty. For a constrained form, the one with the same solution."""
+    noise: float | None
+    """The noise level, given or estimated, if λ came from one."""
     objective: float
-    """The objective at `x`."""
+    """The objective at `x`: ‖x‖₁ under `residual_norm`, and ½‖A x − b‖² under `l1_norm`."""
     gap: float
     """The relative duality gap, a bound on the objective's relative error."""
     eta: float
@@ -59,6 +63,52 @@ class Solution:
     """Conjugate gradient steps."""
     routes: list[str]
     """The parts of the solver that ran. Which ones do may change between releases."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CrossValidation:
+    """The errors along a path, and the solution at the best λ."""
+
+    lambdas: Array
+    """The absolute values of λ."""
+    errors: Array
+    """For each λ, the mean deviance of a held-out measurement: its squared error, for the squared loss."""
+    standard_errors: Array
+    """The standard error of each of `errors`, across the folds."""
+    solution: Solution
+    """The solution on all the data at the λ of least error. Its counts include the folds' work."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Frame:
+    """What `deconvolve` chose for one channel or time point, and how its solve went."""
+
+    index: tuple[int, ...]
+    """Its place along each of `separate_axes`."""
+    noise: float
+    """The deviation of the noise, as given or estimated."""
+    background: float
+    """The constant taken off the data, as given or estimated."""
+    l2: float
+    """The weight of the quadratic penalty, as given or chosen."""
+    nonnegative: bool
+    """Whether the scene was held non-negative."""
+    solution: Solution
+    """λ, the certificate and the work. Its `x` holds the solver's own unknowns, not the scene."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Deconvolved:
+    """The result of `deconvolve`."""
+
+    image: Array = field(repr=False)
+    """The scene without its background, in the data's shape and units."""
+    residual: Array = field(repr=False)
+    """The data less the background and the blurred scene."""
+    status: Status
+    """It is "converged" if every frame is, and else the status of the first that is not."""
+    frames: list[Frame]
+    """Each channel or time point, in row-major order of the separate axes."""
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import _native
 from ._convert import Array, axes, flag, floats, numeric
 from ._operator import (
     Function,
@@ -26,43 +27,42 @@ from ._results import Solution
 
 
 class Statement:
-    """Everything about a problem but its data and its λ. `example` has the data's shape and type."""
+    """A problem in native form. `target` sets its λ, unless a task does so."""
 
-    def __init__(self, A: OperatorLike, example: Array, options: Mapping[str, Any]) -> None:
+    def __init__(
+        self, A: OperatorLike, b: ArrayLike, options: Mapping[str, Any], target: Mapping[str, Any]
+    ) -> None:
         check_names(options, Options)
+        b = numeric("b", b)
         self._options = options
         self._probes = 0
         self._real_adjoint = False
-        self.operator = self._adapt(A, example)
+        self.operator = self._adapt(A, b)
         if options.get("shape") is not None:
             self.operator = self._on_grid(axes("shape", options["shape"]))
 
-        self.model = converted(options, MODEL)
-        if "groups" in self.model and "group_axis" in self.model:
+        self._model = model = converted(options, MODEL) | dict(target)
+        if "groups" in model and "group_axis" in model:
             raise ValueError("give groups or group_axis, not both")
-        loss = self.model.pop("loss", "squared")
-        self.model["loss"] = loss, self.model.pop("delta", None), self.model.pop("background", None)
+        model["loss"] = model.get("loss", "squared"), model.pop("delta", None), model.pop("background", None)
 
-        self._complex_data = self.operator.dtype.kind == "c" or example.dtype.kind == "c"
-        complex_x = self._complex_data and not self._has_real_input()
-        self.domain = "complex" if complex_x else "real_input" if self._complex_data else "real"
+        self._complex_data = self.operator.dtype.kind == "c" or b.dtype.kind == "c"
+        self._complex_x = self._complex_data and not self._has_real_input()
         for name in ("linear", "x0"):
             if options.get(name) is not None:
-                self.model[name] = floats(name, options[name], is_complex=complex_x)
-
-    def data(self, b: ArrayLike) -> Array:
-        """`b` in the number type of the operator's output."""
-        return floats("b", b, is_complex=self._complex_data)
+                model[name] = floats(name, options[name], is_complex=self._complex_x)
+        self.problem = _native.Problem(
+            self.operator._handle, self._data(b), model, self._complex_x, self._complex_data
+        )
 
     @contextmanager
     def settings(self, *, parallel: bool = False) -> Iterator[dict[str, Any]]:
         """The native settings, for one solve or for several that may run side by side."""
-        with native_settings(self._options) as settings:
+        # Python operators are seldom safe to call from two threads at once.
+        threads = (1 if self.operator._calls_python else 0) if parallel else None
+        with native_settings(self._options, threads) as settings:
             if "max_applications" in settings:
                 settings["max_applications"] = max(settings["max_applications"] - self._probes, 0)
-            if parallel:
-                # Python operators are seldom safe to call from two threads at once.
-                settings.setdefault("threads", 1 if self.operator._calls_python else 0)
             yield settings
 
     def solution(self, fields: dict[str, Any]) -> Solution:
@@ -71,10 +71,23 @@ class Statement:
         self._probes = 0
         return Solution(**fields)
 
+    def batch(self, data: Iterable[ArrayLike], own: Iterable[dict[str, Any]]) -> list[Solution]:
+        """A solution for each of `data`, with the λ and `x0` that `own` holds for it."""
+        items = []
+        for b, choices in zip(data, own, strict=True):
+            if "x0" in choices:
+                choices = choices | {"x0": floats("x0", choices["x0"], is_complex=self._complex_x)}
+            items.append((self._data(b), choices))
+        with self.settings(parallel=True) as settings:
+            return [self.solution(fields) for fields in self.problem.batch(items, settings)]
+
+    def _data(self, b: ArrayLike) -> Array:
+        return floats("b", b, is_complex=self._complex_data)
+
     def _has_real_input(self) -> bool:
         if self._options.get("real_input") is not None:
             return flag("real_input", self._options["real_input"])
-        bounded = self.model.get("nonnegative", False) or "lower" in self.model or "upper" in self.model
+        bounded = self._model.get("nonnegative", False) or "lower" in self._model or "upper" in self._model
         return bounded or self._real_adjoint
 
     def _on_grid(self, shape: tuple[int, ...]) -> Operator:

@@ -1,0 +1,104 @@
+"""Deconvolution of arrays, by the implementation that the command uses."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._convert import Array, count, flag, floats, number, word
+from ._options import Converters, Settings, check_names, converted, native_settings
+from ._results import Deconvolved, Frame, Solution, warn_unconverged
+from ._targets import one_of, target
+from .operators import Boundary
+
+_CHOICES: Converters = {
+    "basis": word,
+    "boundary": word,
+    "l2": number,
+    "nonnegative": flag,
+    "background": number,
+    "poisson": flag,
+    "debias": flag,
+}
+
+
+def deconvolve(
+    image: ArrayLike,
+    psf: ArrayLike,
+    *,
+    lam: float | None = None,
+    lambda_ratio: float | None = None,
+    noise: float | None = None,
+    basis: str = "pixels",
+    boundary: Boundary | None = None,
+    l2: float | None = None,
+    nonnegative: bool | None = None,
+    background: float | None = None,
+    poisson: bool = False,
+    debias: bool = False,
+    separate_axes: int | Sequence[int] = (),
+    **settings: Unpack[Settings],
+) -> Deconvolved:
+    """Recovers the scene x from image = psf ∗ x + background + noise, with a certificate.
+
+    It minimises ½‖psf ∗ x + background − image‖² + λ‖x‖₁ + (l2 / 2)‖x‖². Whatever is None is chosen from
+    the data, and reported in `Deconvolved.frames`.
+
+    Parameters
+    ----------
+    image
+        A trace, an image or a volume of real numbers.
+    psf
+        The image of a point at index ``len // 2`` of each axis. It is divided by its sum.
+    lam, lambda_ratio, noise
+        At most one of λ, its share of the least λ at which x = 0, and the noise's standard deviation.
+    basis
+        What the scene is sparse in: "pixels", "dct", "wavelet", or a wavelet's name.
+    boundary
+        "periodic", "zero" or "symmetric". By default a margin is solved for too, and cut off.
+    l2
+        Keeps extended objects from breaking into dots.
+    nonnegative
+        Whether x ≥ 0, which needs the pixel basis.
+    background
+        The constant level under the scene.
+    poisson
+        Fits photon counts by the Poisson loss.
+    debias
+        Refits the entries found by least squares, which undoes the penalty's loss of flux.
+    separate_axes
+        Axes of channels or time points. Each index along them is solved alone, and `psf` lacks them.
+    **settings
+        `tol`, `method`, the limits, `threads`, `callback` and `progress`, as for `lasso`.
+    """
+    check_names(settings, Settings)
+    image, psf = floats("image", image, is_complex=False), floats("psf", psf, is_complex=False)
+    given = dict(basis=basis, boundary=boundary, l2=l2, nonnegative=nonnegative, background=background)
+    choices = converted(given | dict(poisson=poisson, debias=debias), _CHOICES)
+    choices["separate_axes"] = [_axis(axis, image.ndim) for axis in np.atleast_1d(separate_axes)]
+    if (lam, lambda_ratio, noise) != (None, None, None):
+        choices |= target(*one_of(lam=lam, lambda_ratio=lambda_ratio, noise=noise))
+        choices.pop("estimate_noise", None)
+    with native_settings(settings) as native:
+        fields = _native.deconvolve(image, psf, choices, native)
+    frames = [Frame(**frame | {"solution": Solution(**frame["solution"])}) for frame in fields.pop("frames")]
+    warn_unconverged([frame.solution for frame in frames])
+    return Deconvolved(frames=frames, **fields)
+
+
+def gaussian_psf(sigmas: ArrayLike) -> Array:
+    """A sampled Gaussian of sum 1, with one standard deviation, in pixels, for each axis.
+
+    >>> gaussian_psf([1, 2]).shape
+    (9, 17)
+    """
+    return _native.gaussian_psf(floats("sigmas", sigmas, is_complex=False).ravel().tolist())
+
+
+def _axis(axis: Any, ndim: int) -> int:
+    index = count("each of separate_axes", axis, least=-ndim)
+    return index + ndim if index < 0 else index

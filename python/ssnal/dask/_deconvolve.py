@@ -1,0 +1,164 @@
+"""One deconvolution of a chunked array."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import dask.array as da
+from numpy.typing import ArrayLike
+
+from .. import _native, operators
+from .._convert import count, flag, floats, number
+from .._options import watchers
+from .._results import Progress, Status, warn_unconverged
+from .._targets import one_of
+from ._scheduler import chunked
+from ._sweeps import Sweeps
+from ._tile import Model
+
+# A sweep aims at this share of the present gap. Seams would undo anything finer.
+_SWEEP_GAIN = 1e-2
+# Tiles are solved this much finer than the aim, so that they stay settled when a neighbour moves.
+_TILE_MARGIN = 0.3
+# Sweeps that lower neither the gap nor the objective, after which the solve has stalled.
+_PATIENCE = 5
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TiledSolution:
+    """The result of `deconvolve`."""
+
+    x: da.Array = field(repr=False)
+    """The scene. Its non-zero entries are held by the scheduler that solved it; chunks expand on demand."""
+    status: Status
+    """It is "converged" if the gap of the whole array meets the tolerance."""
+    lam: float
+    """The absolute weight λ of the penalty."""
+    objective: float
+    """The objective at `x`."""
+    gap: float
+    """The relative duality gap, a bound on the objective's relative error."""
+    sweeps: int
+    """Passes over the tiles that were not settled."""
+    tile_solves: int
+    """Solves of single tiles, in all sweeps."""
+    applications: int
+    """Convolutions of single tiles."""
+
+
+def deconvolve(
+    image: Any,
+    psf: ArrayLike,
+    *,
+    lam: float | None = None,
+    lambda_ratio: float | None = None,
+    boundary: operators.Boundary = "symmetric",
+    nonnegative: bool = False,
+    tol: float = 1e-6,
+    max_iterations: int = 200,
+    time_limit: float | None = None,
+    memory_budget: int | None = None,
+    callback: Callable[[Progress], object] | None = None,
+    progress: bool = False,
+) -> TiledSolution:
+    """Minimises ½‖psf ∗ x − image‖² + λ‖x‖₁ over a whole chunked array, with a certificate for all of it.
+
+    Overlapping tiles, one for each chunk, are solved with their surroundings held fixed, in sweeps that
+    never raise the objective. Nothing is estimated from the data: subtract any background first.
+
+    Parameters
+    ----------
+    image
+        A real Dask or Zarr array with 1 to 3 axes. It is read again in each sweep, and must not change.
+        Chunks shorter than twice the PSF are merged.
+    psf
+        The image of a point at index ``len // 2`` of each axis. It is divided by its sum.
+    lam, lambda_ratio
+        Either λ, or its share of the least λ at which x = 0.
+    boundary
+        How x continues past the edges: "symmetric", "zero" or "periodic".
+    nonnegative
+        Whether x ≥ 0.
+    tol
+        The relative duality gap to reach.
+    max_iterations, time_limit
+        The most sweeps, and the seconds after which no further sweep starts.
+    memory_budget
+        Bytes for each tile's cached columns and factors, as for `ssnal.lasso`.
+    callback, progress
+        As for `ssnal.lasso`, once for each sweep.
+    """
+    started = time.monotonic()
+    name, strength = one_of(lam=lam, lambda_ratio=lambda_ratio)
+    if not 0 < (strength := number(name, strength)) < math.inf:
+        raise ValueError(f"{name} is {strength}; give a positive, finite number")
+    if not 0 < number("tol", tol) < 1:
+        raise ValueError(f"tol is {tol}; give a value between 0 and 1")
+    if not (seconds := math.inf if time_limit is None else number("time_limit", time_limit)) >= 0:
+        raise ValueError(f"time_limit is {time_limit}; give 0 or more seconds")
+    most_sweeps = count("max_iterations", max_iterations)
+    budget = None if memory_budget is None else count("memory_budget", memory_budget)
+    kernel = _native.normalized_psf(floats("psf", psf, is_complex=False))
+    model = Model(kernel, boundary, flag("nonnegative", nonnegative), strength, budget)
+    state = Sweeps(_checked(image, model), model)
+
+    with watchers({"callback": callback, "progress": progress}) as watch:
+        state.measure()
+        if name == "lambda_ratio":
+            state.model = replace(model, lam=strength * state.totals().pull)
+        history = [state.certificate()]
+        while True:
+            (objective, gap), sweeps, elapsed = history[-1], len(history) - 1, time.monotonic() - started
+            stop = watch is not None and watch(Progress(sweeps, state.applications, objective, gap, elapsed))
+            endings: dict[Status, bool] = {
+                "converged": gap <= tol,
+                "interrupted": stop,
+                "stalled": _has_stalled(history),
+                "iteration_limit": sweeps >= most_sweeps,
+                "time_limit": elapsed >= seconds,
+            }
+            if status := next((status for status, reached in endings.items() if reached), None):
+                break
+            aim = max(_SWEEP_GAIN * min(gap, 1), tol / 3)
+            for tiles in state.tiling.by_colour(state.unsettled(aim)):
+                state.solve(tiles, _TILE_MARGIN * aim)
+            state.measure()
+            history.append(state.certificate())
+
+    solution = TiledSolution(
+        x=state.x(),
+        status=status,
+        lam=state.model.lam,
+        objective=objective,
+        gap=gap,
+        sweeps=sweeps,
+        tile_solves=state.tile_solves,
+        applications=state.applications,
+    )
+    warn_unconverged([solution])
+    return solution
+
+
+def _checked(image: Any, model: Model) -> da.Array:
+    array = chunked("image", image)
+    if array.dtype.kind == "c":
+        raise TypeError("image is complex, but it must be real")
+    if not 1 <= array.ndim <= 3 or array.size == 0:
+        raise ValueError(f"image has shape {array.shape}; it needs 1 to 3 axes, none of them empty")
+    if model.psf.ndim != array.ndim:
+        raise ValueError(f"psf has shape {model.psf.shape} and image {array.shape}; they need as many axes")
+    # Refuses an unknown boundary before any chunk is read.
+    model.blur(model.psf.shape)
+    return array
+
+
+def _has_stalled(history: list[tuple[float, float]]) -> bool:
+    if len(history) <= _PATIENCE:
+        return False
+    earlier, recent = history[:-_PATIENCE], history[-_PATIENCE:]
+    objective_is_still = math.isclose(earlier[-1][0], recent[-1][0], rel_tol=1e-13)
+    return objective_is_still and min(gap for _, gap in recent) >= min(gap for _, gap in earlier)

@@ -1,0 +1,77 @@
+"""Runs graphs on whichever scheduler is in force, and leaves their results there."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import dask.array as da
+import dask.threaded
+from dask.base import get_scheduler
+from dask.core import flatten
+from dask.optimization import cull
+from dask.task_spec import Task, TaskRef
+
+from .._convert import Shape, numeric
+
+
+def chunked(name: str, values: Any) -> da.Array:
+    """`values` as a Dask array of numbers. Zarr arrays and the like are read lazily."""
+    if not hasattr(values, "shape"):
+        values = numeric(name, values)
+    array = da.asarray(values)
+    numeric(name, array._meta)
+    if not all(isinstance(length, int) for length in array.shape):
+        raise ValueError(f"{name} has chunks of unknown size; call its compute_chunk_sizes() first")
+    return array
+
+
+class Graph:
+    """Tasks that may read the chunks of one array. Only the chunks they name are loaded."""
+
+    def __init__(self, source: da.Array) -> None:
+        keys = list(flatten(source.__dask_keys__()))
+        self._source = dict(source.__dask_optimize__(source.__dask_graph__(), keys))
+        self._name = source.name
+        self._get = get_scheduler() or dask.threaded.get
+        owner = getattr(self._get, "__self__", None)
+        self._client = owner if hasattr(owner, "gather") else None
+        self._start()
+
+    def _start(self) -> None:
+        self._tasks: dict[Hashable, Task] = {}
+        self._read: set[Hashable] = set()
+        self._token = uuid.uuid4().hex
+
+    def chunk(self, index: Shape) -> TaskRef:
+        """A chunk of the source, as an argument for a task."""
+        self._read.add(key := (self._name, *index))
+        return TaskRef(key)
+
+    def add(self, function: Any, *arguments: Any) -> TaskRef:
+        """The result of a call, as an argument for another or for `run`."""
+        key = (f"{function.__name__.strip('_')}-{self._token}", len(self._tasks))
+        self._tasks[key] = Task(key, function, *arguments)
+        return TaskRef(key)
+
+    def run(self, *, fetch: Sequence[TaskRef], keep: Sequence[TaskRef] = ()) -> tuple[list[Any], list[Any]]:
+        """Runs the tasks added since the last run. Returns the values of `fetch`, and stand-ins for `keep`.
+
+        On a cluster those are futures: the data stay on the workers, and Dask recomputes what it loses.
+        """
+        graph = cull(self._source, list(self._read))[0] | self._tasks
+        keys = [reference.key for reference in (*fetch, *keep)]
+        self._start()
+        if self._client is None:
+            values = list(self._get(graph, keys))
+            return values[: len(fetch)], values[len(fetch) :]
+        futures = self._client.get(graph, keys, sync=False)
+        return self._client.gather(futures[: len(fetch)]), futures[len(fetch) :]
+
+
+def assemble(function: Any, arguments: Mapping[Shape, tuple[Any, ...]], chunks: Any, dtype: Any) -> da.Array:
+    """The lazy array whose chunk at each index is `function` of that index's arguments."""
+    name = f"ssnal-x-{uuid.uuid4().hex}"
+    graph = {(name, *index): Task((name, *index), function, *values) for index, values in arguments.items()}
+    return da.Array(graph, name, chunks, dtype=dtype)

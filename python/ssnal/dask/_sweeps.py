@@ -1,0 +1,108 @@
+"""Block coordinate descent over tiles, and the duality gap of the whole array."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import dask.array as da
+from dask.task_spec import List, TaskRef
+
+from .._convert import Shape
+from . import _tile
+from ._scheduler import Graph, assemble
+from ._tile import Model, Patch, Terms
+from ._tiling import Piece, Tiling
+
+
+class Sweeps:
+    """The state of a tiled solve. The chunks of x stay with the scheduler; only their terms come here."""
+
+    def __init__(self, image: da.Array, model: Model) -> None:
+        self.model = model
+        self.tiling = Tiling(image.chunks, model.psf.shape, model.boundary == "periodic")
+        self.tile_solves = self.applications = 0
+        self._graph = Graph(image.rechunk(self.tiling.chunks))
+        self._x: dict[Shape, Any] = {}
+        self._terms: dict[Shape, Terms] = {}
+        self._stale = set(self.tiling.indices)
+
+    def measure(self) -> None:
+        """Brings up to date the terms of the chunks near which x has changed."""
+        indices = sorted(self._stale)
+        tasks = [self._graph.add(_tile.measure, *self._inputs(index, overlap=False)) for index in indices]
+        self._terms.update(zip(indices, self._graph.run(fetch=tasks)[0], strict=True))
+        self.applications += len(indices) * (2 if self._x else 1)
+        self._stale.clear()
+
+    def totals(self) -> Terms:
+        """The terms of the whole array."""
+        misfits, sizes, alignments, pulls = zip(*self._terms.values(), strict=True)
+        return Terms(math.fsum(misfits), math.fsum(sizes), math.fsum(alignments), max(pulls))
+
+    def certificate(self) -> tuple[float, float]:
+        """The objective, and its relative gap to the dual point s·r with the largest feasible s ≤ 1."""
+        lam, (misfit, size, alignment, pull) = self.model.lam, self.totals()
+        scale = lam / pull if pull > lam else 1.0
+        objective = misfit + lam * size
+        excess = (1 - scale) ** 2 * misfit + lam * size + scale * alignment
+        return objective, max(excess / objective, math.ulp(1.0)) if objective else 0.0
+
+    def unsettled(self, accuracy: float) -> list[Shape]:
+        """The chunks that miss their optimality conditions. With none, the gap is below 3 · accuracy."""
+        lam = self.model.lam
+        return [
+            index
+            for index, (misfit, size, alignment, pull) in self._terms.items()
+            if pull > lam * (1 + accuracy) or lam * size + alignment > accuracy * (misfit + lam * size)
+        ]
+
+    def solve(self, indices: list[Shape], accuracy: float) -> None:
+        """Solves tiles of one colour side by side."""
+        graph = self._graph
+        updates = [graph.add(_tile.solve, *self._inputs(index, overlap=True), accuracy) for index in indices]
+        covers: dict[Shape, tuple[list[Piece], list[TaskRef]]] = defaultdict(lambda: ([], []))
+        for index, update in zip(indices, updates, strict=True):
+            for piece in self.tiling.window(index, overlap=True).pieces():
+                pieces, sources = covers[piece.index]
+                pieces.append(piece)
+                sources.append(update)
+        merged = [
+            graph.add(_tile.merge, self._x.get(index), self._shape(index), pieces, List(*sources))
+            for index, (pieces, sources) in covers.items()
+        ]
+        reports, chunks = graph.run(
+            fetch=[graph.add(_tile.summarize, update) for update in updates], keep=merged
+        )
+        self._x.update(zip(covers, chunks, strict=True))
+        for index, (changed, applications) in zip(indices, reports, strict=True):
+            self.tile_solves += 1
+            self.applications += applications
+            if changed:
+                reached = self.tiling.window(index, overlap=True, reaches=2)
+                self._stale.update(piece.index for piece in reached.pieces())
+
+    def x(self) -> da.Array:
+        """The current x, in the tiling's chunks."""
+        arguments = {index: (self._x.get(index), self._shape(index)) for index in self.tiling.indices}
+        return assemble(_tile.expand, arguments, self.tiling.chunks, float)
+
+    def _shape(self, index: Shape) -> Shape:
+        return self.tiling.window(index).shape
+
+    def _inputs(self, index: Shape, *, overlap: bool) -> tuple[Model, Patch, List, List]:
+        unknowns, measured, outer = (self.tiling.window(index, overlap=overlap, reaches=n) for n in range(3))
+        patch = Patch(
+            shape=outer.shape,
+            unknowns=unknowns.within(outer),
+            measured=measured.within(outer),
+            unknowns_in_measured=unknowns.within(measured),
+            x_pieces=[piece for piece in outer.pieces() if piece.index in self._x],
+            b_pieces=measured.pieces(),
+        )
+        x_chunks = List(*(self._x[piece.index] for piece in patch.x_pieces))
+        return self.model, patch, x_chunks, List(*map(self._part, patch.b_pieces))
+
+    def _part(self, piece: Piece) -> TaskRef:
+        return self._graph.add(_tile.cut, self._graph.chunk(piece.index), piece.in_chunk)

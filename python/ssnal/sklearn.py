@@ -1,0 +1,286 @@
+"""Estimators with scikit-learn's conventions and ssnal's certificate.
+
+They minimise ``Σ wᵢ (yᵢ − xᵢ·coef − intercept)² / (2 Σ wᵢ) + alpha · penalty(coef)`` on dense or sparse
+tables. Their `tol` bounds the relative duality gap.
+"""
+
+from __future__ import annotations
+
+import warnings
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import operators
+from ._convert import Array
+from ._results import Solution
+from ._statement import Statement
+
+try:
+    from scipy import sparse
+    from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.model_selection import check_cv
+    from sklearn.utils import check_array
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError(
+        "ssnal.sklearn needs scikit-learn 1.6 or later: pip install 'ssnal[sklearn]'"
+    ) from error
+
+__all__ = ["ElasticNet", "Lasso", "LassoCV"]
+
+_TABLE: dict[str, Any] = {"accept_sparse": ["csr", "csc"], "dtype": np.float64}
+# scikit-learn expects weights and repeated rows to give predictions that agree to seven digits.
+_TOL = 1e-10
+_MAX_ITER = 100_000
+
+
+class _Table:
+    """Centred and weighted rows, on which the estimators' loss is ½‖A coef − b‖². Sparse ones stay sparse."""
+
+    def __init__(self, X: Any, y: Array, weights: Array, fit_intercept: bool) -> None:
+        shares = weights / weights.sum()
+        scales = np.sqrt(shares)[:, None]
+        self.x_mean = X.T @ shares if fit_intercept else np.zeros(X.shape[1])
+        self.y_mean = shares @ y if fit_intercept else np.zeros(y.shape[1])
+        self.targets = ((y - self.y_mean) * scales).T
+        if sparse.issparse(X):
+            self.operator = operators.sparse_matrix(X.multiply(scales))
+            if fit_intercept:
+                self.operator += operators.matrix(-scales) @ operators.matrix(self.x_mean[None])
+        else:
+            self.operator = X - self.x_mean
+            self.operator *= scales
+
+    def intercepts(self, coef: Array) -> Array:
+        return self.y_mean - coef @ self.x_mean
+
+
+class _Estimator(RegressorMixin, BaseEstimator):
+    fit_intercept: bool
+    positive: bool
+    tol: float
+    max_iter: int
+
+    def predict(self, X: ArrayLike) -> Array:
+        """``X @ coef_ + intercept_``."""
+        check_is_fitted(self)
+        return validate_data(self, X, reset=False, **_TABLE) @ self.coef_.T + self.intercept_
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _validate(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Array, Array]:
+        many = self.__sklearn_tags__().target_tags.multi_output
+        X, y = validate_data(self, X, y, multi_output=many, y_numeric=True, **_TABLE)
+        weights = 1.0 if sample_weight is None else sample_weight
+        if isinstance(weights, Real):
+            weights = np.full(X.shape[0], weights)
+        weights = check_array(weights, ensure_2d=False, dtype=np.float64, input_name="sample_weight")
+        if weights.shape != X.shape[:1]:
+            raise ValueError(f"sample_weight has shape {weights.shape}, but X has {X.shape[0]} rows")
+        if weights.min() < 0 or weights.max() == 0:
+            raise ValueError("sample_weight must be 0 or more, and not all zero")
+        return X, np.asarray(y, float), weights
+
+    def _options(self) -> dict[str, Any]:
+        return {"nonnegative": self.positive, "tol": self.tol, "max_iterations": self.max_iter}
+
+    def _fit(self, table: _Table, lam: float, l2: float, starts: Array | None, flat: bool) -> Self:
+        statement = Statement(table.operator, table.targets[0], self._options() | {"l2": l2}, {"lam": lam})
+        own = [{} for _ in table.targets] if starts is None else [{"x0": start} for start in starts]
+        solutions = statement.batch(table.targets, own)
+        _warn_unconverged(solutions)
+        coef = np.array([solution.x for solution in solutions])
+        intercept = table.intercepts(coef)
+        gaps = np.array([solution.gap * solution.objective for solution in solutions])
+        iterations = [max(solution.iterations, 1) for solution in solutions]
+        single = len(solutions) == 1
+        self.coef_ = coef[0] if single else coef
+        self.intercept_ = intercept[0] if flat else intercept
+        self.dual_gap_ = gaps[0] if single else gaps
+        self.n_iter_ = iterations[0] if single else iterations
+        return self
+
+
+class ElasticNet(MultiOutputMixin, _Estimator):
+    """Least squares with the penalty ``alpha · (l1_ratio ‖coef‖₁ + (1 − l1_ratio) ‖coef‖² / 2)``.
+
+    Parameters
+    ----------
+    alpha
+        The penalty's weight, above 0.
+    l1_ratio
+        The share of the l1 penalty, from 0 to 1.
+    fit_intercept
+        Whether to fit an unpenalised intercept.
+    positive
+        Whether the coefficients must be 0 or more.
+    tol
+        The relative duality gap to reach.
+    max_iter
+        The most iterates.
+    warm_start
+        Whether to start from the last fit.
+
+    Attributes
+    ----------
+    coef_, intercept_
+        The model, with a row for each target if there are several.
+    dual_gap_
+        The absolute duality gap: how far the objective can be above its least value.
+    n_iter_
+        The iterates taken.
+    """
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        l1_ratio: float = 0.5,
+        fit_intercept: bool = True,
+        positive: bool = False,
+        tol: float = _TOL,
+        max_iter: int = _MAX_ITER,
+        warm_start: bool = False,
+    ) -> None:
+        self.alpha = alpha
+        self.l1_ratio = l1_ratio
+        self.fit_intercept = fit_intercept
+        self.positive = positive
+        self.tol = tol
+        self.max_iter = max_iter
+        self.warm_start = warm_start
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fits each column of `y` on its own."""
+        if not (isinstance(self.alpha, Real) and 0 < self.alpha < np.inf):
+            raise ValueError(f"alpha is {self.alpha!r}; give a positive number (for 0, use LinearRegression)")
+        if not (isinstance(self.l1_ratio, Real) and 0 <= self.l1_ratio <= 1):
+            raise ValueError(f"l1_ratio is {self.l1_ratio!r}; give a number from 0 to 1")
+        rows, values, weights = self._validate(X, y, sample_weight)
+        table = _Table(rows, values.reshape(len(values), -1), weights, self.fit_intercept)
+        starts = np.atleast_2d(self.coef_) if self.warm_start and hasattr(self, "coef_") else None
+        if starts is not None and starts.shape != (len(table.targets), rows.shape[1]):
+            starts = None
+        lam, l2 = self.alpha * self.l1_ratio, self.alpha * (1 - self.l1_ratio)
+        return self._fit(table, lam, l2, starts, flat=values.ndim == 1)
+
+
+class Lasso(ElasticNet):
+    """Least squares with the penalty ``alpha · ‖coef‖₁``. See `ElasticNet` for the rest."""
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        fit_intercept: bool = True,
+        positive: bool = False,
+        tol: float = _TOL,
+        max_iter: int = _MAX_ITER,
+        warm_start: bool = False,
+    ) -> None:
+        super().__init__(
+            alpha,
+            l1_ratio=1.0,
+            fit_intercept=fit_intercept,
+            positive=positive,
+            tol=tol,
+            max_iter=max_iter,
+            warm_start=warm_start,
+        )
+
+
+class LassoCV(_Estimator):
+    """`Lasso` at the `alpha` of least cross-validated error.
+
+    Parameters
+    ----------
+    alphas
+        The values to try, or how many. Those fall by equal factors from the least that gives zeros.
+    eps
+        The last of those values over the first.
+    cv
+        A number of folds (5 by default), a scikit-learn splitter, or pairs of train and test indices.
+    fit_intercept, positive, tol, max_iter
+        As for `Lasso`, with `max_iter` for each value of alpha.
+
+    Attributes
+    ----------
+    alpha_, alphas_
+        The value chosen, and all those tried in falling order.
+    mse_path_
+        The mean squared error of each value (rows) on each fold (columns).
+    coef_, intercept_, dual_gap_, n_iter_
+        Those of the last fit, on all the data.
+    """
+
+    def __init__(
+        self,
+        *,
+        alphas: int | ArrayLike = 100,
+        eps: float = 1e-3,
+        cv: Any = None,
+        fit_intercept: bool = True,
+        positive: bool = False,
+        tol: float = _TOL,
+        max_iter: int = _MAX_ITER,
+    ) -> None:
+        self.alphas = alphas
+        self.eps = eps
+        self.cv = cv
+        self.fit_intercept = fit_intercept
+        self.positive = positive
+        self.tol = tol
+        self.max_iter = max_iter
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Solves a path on each fold, and refits at the best value."""
+        rows, values, weights = self._validate(X, y, sample_weight)
+        table = _Table(rows, values[:, None], weights, self.fit_intercept)
+        self.alphas_ = self._grid(table)
+        folds = check_cv(self.cv).split(rows, values)
+        self.mse_path_ = np.column_stack([self._errors(rows, values, weights, *fold) for fold in folds])
+        self.alpha_ = float(self.alphas_[self.mse_path_.mean(axis=1).argmin()])
+        return self._fit(table, self.alpha_, 0.0, None, flat=True)
+
+    def _grid(self, table: _Table) -> Array:
+        if not isinstance(self.alphas, Integral):
+            alphas = np.asarray(self.alphas, float)
+            if alphas.ndim != 1 or alphas.size == 0 or not np.all(alphas > 0):
+                raise ValueError("alphas must be a count, or a sequence of positive numbers")
+            return np.sort(alphas)[::-1]
+        if self.alphas < 1 or not 0 < self.eps <= 1:
+            raise ValueError(f"alphas is {self.alphas} and eps {self.eps}; give 1 or more, and 0 < eps ≤ 1")
+        correlations = table.targets[0] @ table.operator
+        largest = (correlations if self.positive else abs(correlations)).max()
+        # Where no alpha gives anything but zeros, any value will do.
+        return (largest if largest > 0 else 1.0) * np.geomspace(1, self.eps, int(self.alphas))
+
+    def _errors(self, X: Any, y: Array, weights: Array, train: Array, test: Array) -> Array:
+        if not (weights[train].any() and weights[test].any()):
+            raise ValueError(
+                "sample_weight is zero on a whole fold; drop those rows, or split them otherwise"
+            )
+        table = _Table(X[train], y[train, None], weights[train], self.fit_intercept)
+        options = self._options() | {"max_iterations": self.max_iter * len(self.alphas_)}
+        statement = Statement(table.operator, table.targets[0], options, {})
+        with statement.settings() as settings:
+            path = statement.problem.path((self.alphas_.tolist(), False), settings)
+        solutions = [statement.solution(fields) for fields in path]
+        _warn_unconverged(solutions)
+        coef = np.array([solution.x for solution in solutions])
+        misses = X[test] @ coef.T + table.intercepts(coef) - y[test, None]
+        errors = np.average(misses**2, axis=0, weights=weights[test])
+        return np.pad(errors, (0, len(self.alphas_) - len(errors)), constant_values=np.inf)
+
+
+def _warn_unconverged(solutions: list[Solution]) -> None:
+    if gaps := [solution.gap for solution in solutions if solution.status != "converged"]:
+        message = f"the fit stopped without converging, at a gap of {max(gaps):.1e}; raise max_iter or tol"
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)

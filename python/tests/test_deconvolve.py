@@ -1,0 +1,65 @@
+"""`ssnal.deconvolve` on arrays."""
+
+import pickle
+
+import numpy as np
+import pytest
+from independent import blur, lasso_gap, matrix_of, stars
+
+import ssnal
+
+PSF = ssnal.gaussian_psf([1.2, 1.2])
+
+
+def test_defaults_find_the_background_the_noise_and_the_flux(rng):
+    scene, image = stars(rng, (64, 64), PSF, "zero", share=0.002, noise=0.005)
+    result = ssnal.deconvolve(image + 7, 5 * PSF)
+    assert result.status == "converged"
+    assert result.frames[0].background == pytest.approx(7, abs=0.01)
+    assert result.frames[0].noise == pytest.approx(0.005, rel=0.3)
+    assert np.linalg.norm(result.image - scene) < 0.2 * np.linalg.norm(scene)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(result)).image, result.image)
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "zero", "symmetric"])
+def test_given_choices_are_the_problem_that_is_solved(rng, boundary):
+    _, image = stars(rng, (20, 16), PSF, boundary)
+    result = ssnal.deconvolve(
+        image + 2, PSF, lam=0.01, boundary=boundary, background=2, l2=0, nonnegative=False
+    )
+    A = matrix_of(lambda x: blur(x, PSF, boundary), image.shape)
+    assert lasso_gap(A, image, result.image, 0.01) <= 1e-6
+    np.testing.assert_allclose(result.residual, image - blur(result.image, PSF, boundary), atol=1e-12)
+
+
+def test_separate_axes_are_solved_alone(rng):
+    channels = [stars(rng, (24, 24), PSF, "zero")[1] for _ in range(2)]
+    result = ssnal.deconvolve(np.stack(channels, axis=-1), PSF, noise=0.01, separate_axes=-1)
+    assert [frame.index for frame in result.frames] == [(0,), (1,)]
+    np.testing.assert_array_equal(result.image[..., 1], ssnal.deconvolve(channels[1], PSF, noise=0.01).image)
+
+
+@pytest.mark.parametrize("options", [{"poisson": True}, {"basis": "haar"}, {"debias": True}], ids=str)
+def test_other_models_explain_the_data(rng, options):
+    counts = rng.poisson(300 * stars(rng, (32, 32), PSF, "zero", share=0.005, noise=0)[1] + 5).astype("u2")
+    result = ssnal.deconvolve(counts, PSF, **options)
+    assert result.residual.std() < 0.3 * counts.std()
+    assert not np.array_equal(result.image, ssnal.deconvolve(counts, PSF).image)
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"psf": [1, 2, 1]}, ValueError, "PSF has shape"),
+        ({"psf": 0 * PSF}, ValueError, "sums to"),
+        ({"image": np.full((9, 9), np.nan)}, ValueError, "finite"),
+        ({"image": np.ones((9, 9), complex)}, TypeError, "image is complex"),
+        ({"lam": 1, "noise": 1}, ValueError, "not lam and noise"),
+        ({"basis": "curvelet"}, ValueError, "unknown basis"),
+        ({"separate_axes": 5}, ValueError, "separate_axes"),
+        ({"weights": 1}, TypeError, "weights"),
+    ],
+)
+def test_bad_input_is_named(options, error, message):
+    with pytest.raises(error, match=message):
+        ssnal.deconvolve(**{"image": np.ones((9, 9)), "psf": PSF} | options)

@@ -1,0 +1,140 @@
+"""The native operators, their algebra, and their life among other libraries."""
+
+import pickle
+
+import numpy as np
+import pylops
+import pytest
+import pywt
+import scipy.fft
+import scipy.sparse
+import scipy.sparse.linalg
+import sigpy
+from independent import blur, matrix_of
+from scipy.linalg import block_diag
+from sklearn.preprocessing import PolynomialFeatures
+
+from ssnal import operators as ops
+
+_rng = np.random.default_rng(2)
+GRID = (8, 4)
+M, K, V = _rng.normal(size=(5, 3)), _rng.normal(size=(3, 2)), _rng.normal(size=GRID)
+Z = M + 1j * _rng.normal(size=M.shape)
+
+CASES = {
+    "identity": (ops.identity(GRID), lambda x: x),
+    "diagonal": (ops.diagonal(V), lambda x: V * x),
+    "matrix": (ops.matrix(Z), Z.dot),
+    "sparse_matrix": (ops.sparse_matrix(scipy.sparse.csr_array(Z)), Z.dot),
+    "mixing": (ops.mixing(4, M), M.dot),
+    "cumsum": (ops.cumsum(7), np.cumsum),
+    "restriction": (ops.restriction(V > 0), lambda x: x[V > 0]),
+    "selection": (ops.selection(GRID, [0, 0, 9]), lambda x: x.ravel()[[0, 0, 9]]),
+    "periodic": (ops.convolution(GRID, K, "periodic"), lambda x: blur(x, K, "periodic")),
+    "zero": (ops.convolution(GRID, K, "zero"), lambda x: blur(x, K, "zero")),
+    "symmetric": (ops.convolution(GRID, K, "symmetric"), lambda x: blur(x, K, "symmetric")),
+    "dct": (ops.dct(GRID), lambda x: scipy.fft.dctn(x, norm="ortho")),
+    "fft": (ops.fft(GRID), lambda x: np.fft.fftn(x, norm="ortho")),
+    "windowed_dct": (ops.windowed_dct(6, 4, 2), lambda x: scipy.fft.dct([x[:4], x[2:]], norm="ortho")),
+    "wavelet": (
+        ops.wavelet(16, "db2", 2),
+        lambda x: pywt.coeffs_to_array(pywt.wavedecn(x, "db2", "periodization", 2))[0],
+    ),
+    "polynomial": (ops.polynomial(M, 2), PolynomialFeatures(2).fit_transform(M).dot),
+    "hstack": (ops.hstack([M, ops.matrix(Z)]), lambda x: M @ x[0] + Z @ x[1]),
+    "vstack": (ops.vstack([M, pylops.Identity(3)]), lambda x: np.r_[M @ x, x]),
+    "block_diagonal": (ops.block_diagonal([M, K]), block_diag(M, K).dot),
+    "kronecker": (ops.kronecker(M, K), lambda x: M @ x @ K.T),
+    "from_fn": (ops.from_fn(3, 5, M.dot, M.T.dot), M.dot),
+    "algebra": ((2j * ops.matrix(M) - ops.matrix(Z) / 4).H @ -ops.identity(5), (Z / 4 - 2j * M).conj().T.dot),
+    "views": (ops.cumsum(6).reshape((2, 3), (3, 2)).black_box(), lambda x: np.cumsum(x).reshape(3, 2)),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_matches_its_twin_before_and_after_pickling(rng, name):
+    original, twin = CASES[name]
+    for A in (original, pickle.loads(pickle.dumps(original))):
+        x, y = rng.normal(size=A.input_shape), rng.normal(size=A.shape[0])
+        np.testing.assert_allclose(A @ x, twin(x), atol=1e-12)
+        expected = matrix_of(twin, A.input_shape).conj().T @ y
+        np.testing.assert_allclose(A.apply_adjoint(y), expected.reshape(A.input_shape), atol=1e-12)
+        assert ops.adjoint_test(A) < 1e-12
+
+
+def test_a_pickle_does_not_follow_later_changes_to_the_array():
+    values = np.ones(3)
+    A = ops.diagonal(values)
+    values[:] = 7
+    assert (pickle.loads(pickle.dumps(A)) @ np.ones(3)).tolist() == [1, 1, 1]
+
+
+def test_flat_vectors_columns_and_complex_arrays(rng):
+    A = ops.dct(GRID)
+    dense, X = matrix_of(A.apply, GRID), rng.normal(size=(32, 3)) + 1j
+    np.testing.assert_allclose(A @ X[:, 0], dense @ X[:, 0], atol=1e-12)
+    np.testing.assert_allclose(A @ X, dense @ X, atol=1e-12)
+    np.testing.assert_allclose(X.T @ A, X.T @ dense, atol=1e-12)
+    np.testing.assert_allclose((np.float64(2) * A) @ V, 2 * (A @ V))
+    with pytest.raises(ValueError, match=r"\[4, 8\].*\[8, 4\]"):
+        A @ V.T
+
+
+@pytest.mark.parametrize(
+    "wrap", [scipy.sparse.csr_array, scipy.sparse.linalg.aslinearoperator, pylops.MatrixMult]
+)
+def test_composes_with_python_operators_on_either_side(rng, wrap):
+    square, x = rng.normal(size=(6, 6)), rng.normal(size=6)
+    theirs, ours, dense = wrap(square), ops.cumsum(6), np.tri(6)
+    for combined, expected in [
+        (ours @ theirs, dense @ square),
+        (theirs @ ours, square @ dense),
+        (ours + theirs, dense + square),
+        (theirs + ours, dense + square),
+    ]:
+        np.testing.assert_allclose(combined @ x, expected @ x)
+        assert ops.adjoint_test(combined) < 1e-12
+
+
+def test_composes_with_sigpy():
+    flip = sigpy.linop.Flip(GRID)
+    np.testing.assert_allclose((ops.diagonal(V) @ flip) @ V, V * np.flip(V))
+    np.testing.assert_allclose((flip @ ops.diagonal(V)) @ V, np.flip(V * V))
+
+
+def test_works_in_scipy_and_pylops(rng):
+    A, b = ops.matrix(M), rng.normal(size=5)
+    best = np.linalg.lstsq(M, b)[0]
+    np.testing.assert_allclose(scipy.sparse.linalg.lsqr(A, b)[0], best)
+    np.testing.assert_allclose(scipy.sparse.linalg.cg(A.H @ A, A.rmatvec(b), rtol=1e-12)[0], best)
+    np.testing.assert_allclose(pylops.aslinearoperator(A) / b, best)
+    np.testing.assert_allclose(ops.matrix(Z).T @ b, Z.T @ b)
+    largest = scipy.sparse.linalg.svds(ops.diagonal(V), k=1)[1][0]
+    assert (
+        largest == pytest.approx(abs(V).max()) == pytest.approx(ops.norm_estimate(ops.diagonal(V)), rel=0.01)
+    )
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda: ops.identity(0), ValueError, "shape"),
+        (lambda: ops.identity((2.5, 2)), TypeError, "whole number"),
+        (lambda: ops.identity((10**9, 10**9)), ValueError, "too large"),
+        (lambda: ops.from_fn((10**9, 10**9), 1, abs, abs), ValueError, "too large"),
+        (lambda: ops.from_fn(1, 1, abs, None), TypeError, "callable"),
+        (lambda: ops.convolution(8, [1, 2], "mirror"), ValueError, "unknown boundary"),
+        (lambda: ops.convolution(GRID, [1, 2], "zero"), ValueError, "axes"),
+        (lambda: ops.wavelet(8, "db99", 1), ValueError, "db99"),
+        (lambda: ops.selection(4, [4]), ValueError, "4"),
+        (lambda: ops.selection(4, [-1]), ValueError, "count from 0"),
+        (lambda: ops.restriction([0, 2]), TypeError, "boolean"),
+        (lambda: ops.diagonal([np.nan]), ValueError, "finite"),
+        (lambda: ops.hstack([]), ValueError, "hstack"),
+        (lambda: ops.dct(4) @ ops.dct(5), ValueError, r"\[5\]"),
+        (lambda: ops.Operator(), TypeError, "as_operator"),
+    ],
+)
+def test_bad_arguments_are_named(call, error, message):
+    with pytest.raises(error, match=message):
+        call()
