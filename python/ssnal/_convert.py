@@ -38,8 +38,8 @@ def floats(name: str, values: ArrayLike, *, is_complex: bool | None = None, any_
         is_complex = array.dtype.kind == "c"
     elif array.dtype.kind == "c" and not is_complex:
         raise TypeError(f"{name} is complex, but it must be real here")
-    layout = ("A", "F") if any_order and array.flags.f_contiguous else ("A", "C")
-    return np.require(array, np.complex128 if is_complex else np.float64, layout)  # type: ignore[call-overload]
+    dtype = np.complex128 if is_complex else np.float64
+    return np.require(array, dtype, ["A", "F" if any_order and array.flags.f_contiguous else "C"])
 
 
 def indices(name: str, values: ArrayLike) -> Array:

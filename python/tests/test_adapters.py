@@ -5,10 +5,9 @@ import pylops
 import pytest
 import scipy.sparse
 import sigpy
+import ssnal
 from independent import blur, lasso_gap, matrix_of, stars
 from scipy.sparse.linalg import aslinearoperator
-
-import ssnal
 from ssnal import operators
 
 FORMS = {

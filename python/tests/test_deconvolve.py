@@ -4,9 +4,8 @@ import pickle
 
 import numpy as np
 import pytest
-from independent import blur, lasso_gap, matrix_of, stars
-
 import ssnal
+from independent import blur, lasso_gap, matrix_of, stars
 
 PSF = ssnal.gaussian_psf([1.2, 1.2])
 

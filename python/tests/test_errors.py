@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-
 import ssnal
 
 EYE, B = np.eye(2), [3.0, 0.5]

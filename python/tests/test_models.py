@@ -4,10 +4,9 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import spgl1
+import ssnal
 from independent import lasso_gap
 from sklearn import linear_model
-
-import ssnal
 from ssnal import operators
 
 N, LAM = 48, 2.0

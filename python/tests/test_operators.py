@@ -13,7 +13,6 @@ import sigpy
 from independent import blur, matrix_of
 from scipy.linalg import block_diag
 from sklearn.preprocessing import PolynomialFeatures
-
 from ssnal import operators as ops
 
 _rng = np.random.default_rng(2)

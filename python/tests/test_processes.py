@@ -104,7 +104,8 @@ def test_a_forked_child_has_threads_of_its_own():
 
 def test_missing_extras_are_named():
     script = """
-        for use in (lambda: ssnal.dask, lambda: ssnal.sklearn, lambda: ssnal.lasso(A, b, lam=1, progress=True)):
+        with_bar = lambda: ssnal.lasso(A, b, lam=1, progress=True)
+        for use in (lambda: ssnal.dask, lambda: ssnal.sklearn, with_bar):
             try:
                 use()
             except ImportError as error:

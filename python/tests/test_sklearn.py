@@ -6,7 +6,6 @@ import scipy.sparse
 from sklearn import linear_model
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.estimator_checks import check_estimator
-
 from ssnal.sklearn import ElasticNet, Lasso, LassoCV
 
 TIGHT = {"tol": 1e-13, "max_iter": 100_000}

@@ -31,7 +31,7 @@ _REFUSED = {
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class BatchSolution:
-    """The result of `batch`. Every field has the solves along its first axis, and is as in `ssnal.Solution`."""
+    """The result of `batch`. Each field is that of `ssnal.Solution`, with the solves along a first axis."""
 
     x: da.Array = field(repr=False)
     debiased: da.Array | None = field(repr=False)

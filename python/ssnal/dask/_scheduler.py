@@ -33,7 +33,8 @@ class Graph:
     def __init__(self, source: da.Array) -> None:
         keys = list(flatten(source.__dask_keys__()))
         self._source = dict(source.__dask_optimize__(source.__dask_graph__(), keys))
-        self._name = source.name
+        # A persisted array is not in that graph: its chunks stay on the cluster for as long as it lives.
+        self._array = source
         self._get = get_scheduler() or dask.threaded.get
         owner = getattr(self._get, "__self__", None)
         self._client = owner if hasattr(owner, "gather") else None
@@ -46,7 +47,7 @@ class Graph:
 
     def chunk(self, index: Shape) -> TaskRef:
         """A chunk of the source, as an argument for a task."""
-        self._read.add(key := (self._name, *index))
+        self._read.add(key := (self._array.name, *index))
         return TaskRef(key)
 
     def add(self, function: Any, *arguments: Any) -> TaskRef:
@@ -60,7 +61,7 @@ class Graph:
 
         On a cluster those are futures: the data stay on the workers, and Dask recomputes what it loses.
         """
-        graph = cull(self._source, list(self._read))[0] | self._tasks
+        graph = cull(self._source, list(self._read & self._source.keys()))[0] | self._tasks
         keys = [reference.key for reference in (*fetch, *keep)]
         self._start()
         if self._client is None:

@@ -65,7 +65,7 @@ class Sweeps:
         covers: dict[Shape, tuple[list[Piece], list[TaskRef]]] = defaultdict(lambda: ([], []))
         for index, update in zip(indices, updates, strict=True):
             for piece in self.tiling.window(index, overlap=True).pieces():
-                pieces, sources = covers[piece.index]
+                pieces, sources = covers[piece.chunk]
                 pieces.append(piece)
                 sources.append(update)
         merged = [
@@ -81,7 +81,7 @@ class Sweeps:
             self.applications += applications
             if changed:
                 reached = self.tiling.window(index, overlap=True, reaches=2)
-                self._stale.update(piece.index for piece in reached.pieces())
+                self._stale.update(piece.chunk for piece in reached.pieces())
 
     def x(self) -> da.Array:
         """The current x, in the tiling's chunks."""
@@ -98,11 +98,11 @@ class Sweeps:
             unknowns=unknowns.within(outer),
             measured=measured.within(outer),
             unknowns_in_measured=unknowns.within(measured),
-            x_pieces=[piece for piece in outer.pieces() if piece.index in self._x],
+            x_pieces=[piece for piece in outer.pieces() if piece.chunk in self._x],
             b_pieces=measured.pieces(),
         )
-        x_chunks = List(*(self._x[piece.index] for piece in patch.x_pieces))
+        x_chunks = List(*(self._x[piece.chunk] for piece in patch.x_pieces))
         return self.model, patch, x_chunks, List(*map(self._part, patch.b_pieces))
 
     def _part(self, piece: Piece) -> TaskRef:
-        return self._graph.add(_tile.cut, self._graph.chunk(piece.index), piece.in_chunk)
+        return self._graph.add(_tile.cut, self._graph.chunk(piece.chunk), piece.in_chunk)

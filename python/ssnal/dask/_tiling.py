@@ -21,7 +21,7 @@ _LEAST_OVERLAP = 8
 class Piece(NamedTuple):
     """The part of one chunk that lies in a window."""
 
-    index: Shape
+    chunk: Shape
     in_chunk: Box
     in_window: Box
 
