@@ -106,13 +106,13 @@ impl Stencil {
     }
 
     /// The condition number to expect of a face: the Gram matrix's gain on a source's own width, over its
-    /// least eigenvalue on three adjacent entries.
-    pub fn condition(&self) -> f64 {
+    /// least eigenvalue on three adjacent entries, with `ridge` added to both.
+    pub fn condition(&self, ridge: f64) -> f64 {
         let gain: f64 = self.neighbours.iter().map(|&offset| self.at(offset).abs()).sum();
         let nearest = self.neighbours[0];
         let (one, two) = (self.at(nearest).abs(), self.at(nearest.map(|at| 2 * at)));
         let least = self.peak() + 0.5 * (two - (two * two + 8.0 * one * one).sqrt());
-        (self.peak() + gain) / least.min(self.peak() - two).max(NEGLIGIBLE * self.peak())
+        (self.peak() + gain + ridge) / (least.min(self.peak() - two).max(NEGLIGIBLE * self.peak()) + ridge)
     }
 
     pub fn is_exact(&self) -> bool {

@@ -37,8 +37,10 @@ const ROUND_OF_PREDICTED: f64 = 0.4;
 const ROUND_OF_SPENT: f64 = 0.2;
 /// With more unknowns than measurements, `λ` is lowered by this factor at a time,
 const STAGE: f64 = 0.25;
-/// whenever no entry's gradient exceeds the current stage by this factor.
+/// whenever no entry's gradient exceeds the current stage by this factor,
 const STAGE_SOLVED: f64 = 1.5;
+/// or after this many iterates without progress.
+const STAGE_PATIENCE: usize = 20;
 /// The face is settled when this share of the signs changed since the last look,
 const SETTLED: f64 = 0.01;
 /// or this share where the stencil makes Newton steps cheap.
@@ -68,9 +70,11 @@ pub(super) fn solve(run: &mut Run<'_>, point: &mut Point) -> Step {
         if auto.steps >= STEPS_BEFORE_PROBES || run.probes.known_stencil().is_some() {
             auto.use_structure(run, point)?;
         }
-        for _ in 0..LOOK_INTERVAL.0.max((LOOK_INTERVAL.1 * auto.steps as f64) as usize) {
-            auto.first_order_step(run, point)?;
-        }
+        auto.first_order_steps(
+            run,
+            point,
+            LOOK_INTERVAL.0.max((LOOK_INTERVAL.1 * auto.steps as f64) as usize),
+        )?;
         auto.forecast.record(run);
         auto.try_columns(run, point)?;
         if auto.face_has_settled(run, point) {
@@ -108,13 +112,16 @@ impl Auto {
         Ok(self.fista.as_mut().expect("it was just set"))
     }
 
-    fn first_order_step(&mut self, run: &mut Run<'_>, point: &mut Point) -> Step {
-        self.steps += 1;
-        let fista = self.fista(run, point)?;
-        fista.advance(run, point)?;
-        if run.latest.gauge < STAGE_SOLVED * fista.least_lambda || run.idle() > LEAST_CG_STEPS {
-            fista.least_lambda *= STAGE;
+    /// Takes at least `count` first-order steps.
+    fn first_order_steps(&mut self, run: &mut Run<'_>, point: &mut Point, count: usize) -> Step {
+        let (fista, mut taken) = (self.fista(run, point)?, 0);
+        while taken < count {
+            taken += fista.advance(run, point)?;
+            if run.latest.gauge < STAGE_SOLVED * fista.least_lambda || run.idle() > STAGE_PATIENCE {
+                fista.least_lambda *= STAGE;
+            }
         }
+        self.steps += taken;
         Ok(())
     }
 
@@ -166,7 +173,7 @@ impl Auto {
             if planned > head_start {
                 let before = run.work();
                 while rival_work + run.work() - before < (RACE_SHARE * planned) {
-                    self.first_order_step(run, point)?;
+                    self.first_order_steps(run, point, 1)?;
                 }
                 rival_work += run.work() - before;
                 let at_equal_work =
@@ -253,9 +260,7 @@ impl Auto {
         let limit = 2.0 * run.work() - self.started;
         while run.work() < limit && face_newton::step(run, point, self.steps.max(LEAST_CG_STEPS))? {
             self.moved();
-            for _ in 0..STEPS_BETWEEN_FACES as f64 as usize {
-                self.first_order_step(run, point)?;
-            }
+            self.first_order_steps(run, point, STEPS_BETWEEN_FACES)?;
             self.signs.copy_from_slice(&point.x);
         }
         Ok(())

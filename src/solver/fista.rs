@@ -82,14 +82,15 @@ impl Fista {
         self.restart();
     }
 
-    /// Steps to the next observed iterate.
-    pub fn advance(&mut self, run: &mut Run<'_>, point: &mut Point) -> Step {
+    /// Steps to the next observed iterate, and returns how many steps that took.
+    pub fn advance(&mut self, run: &mut Run<'_>, point: &mut Point) -> Step<usize> {
         run.operator.counts.note(Route::FirstOrder);
-        for taken in 0..if self.lead.is_some() { STEPS_PER_GAP } else { 1 } {
+        let steps = if self.lead.is_some() { STEPS_PER_GAP } else { 1 };
+        for taken in 0..steps {
             self.step(run, point, taken == 0)?;
         }
         run.model.update_gradient(run.operator, point)?;
-        run.observe(point)
+        run.observe(point).map(|()| steps)
     }
 
     /// One step. It leaves the new point without its gradient.

@@ -31,6 +31,8 @@ impl Forecast {
 
     /// The work of a whole solve, from the accelerated rate: `√κ` steps for each factor of `e` in the gap.
     pub fn from_stencil(run: &Run<'_>, stencil: &Stencil) -> f64 {
-        2.0 * run.operator.cost.application * stencil.condition().sqrt() * run.tol.recip().ln()
+        2.0 * run.operator.cost.application
+            * stencil.condition(run.model.regularizer.strength.l2).sqrt()
+            * run.tol.recip().ln()
     }
 }
