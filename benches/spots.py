@@ -23,7 +23,7 @@ SIGMA = 1.5
 BACKGROUND = 20.0
 MATCH_RADIUS = 1.5
 FIELDS = 2
-RL_ITERATIONS = (10, 30, 100, 300)
+RL_ITERATIONS = (10, 30, 100, 300, 1000)
 # A name, the number of spots, and the range of their photon counts.
 SCENES = (("sparse", 200, (500, 2000)), ("dense", 1500, (500, 2000)), ("faint", 400, (100, 300)))
 

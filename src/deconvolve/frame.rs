@@ -16,6 +16,8 @@ const PIXEL_THRESHOLD: f64 = 3.0;
 const TRANSFORM_THRESHOLD: f64 = 0.75;
 /// Below one count, Poisson noise is no longer bell-shaped and the threshold stops growing.
 const LEAST_COUNT: f64 = 1.0;
+/// The Poisson loss divides the flux by about `1 + λ`, so an automatic `λ` is held to this.
+const LARGEST_POISSON_LAMBDA: f64 = 0.15;
 /// The width of the Gaussian that makes a pedestal: in pixels, and at most as a share of the axis.
 const PEDESTAL_WIDTH: (f64, f64) = (6.0, 0.125);
 
@@ -65,7 +67,8 @@ impl Deconvolution {
             Strength::LambdaRatio(ratio) => problem.lambda_ratio(ratio),
             Strength::Noise(_) => {
                 let threshold = if in_pixels { PIXEL_THRESHOLD } else { TRANSFORM_THRESHOLD };
-                problem.lambda(threshold * noise * self.psf.norm() * curvature)
+                let lambda = threshold * noise * self.psf.norm() * curvature;
+                problem.lambda(if self.poisson { lambda.min(LARGEST_POISSON_LAMBDA) } else { lambda })
             }
         };
         let residual_of = |x: &ArrayD<f64>| Ok(&signal - imaging.forward.apply_array(x)?);

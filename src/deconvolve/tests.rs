@@ -127,6 +127,13 @@ fn the_poisson_loss_finds_the_points() {
 }
 
 #[test]
+fn counts_on_a_dark_field_keep_most_of_their_flux() {
+    let counts = (record(&(points() / 4.0), &psf(), 0.0) - 100.0).round().abs();
+    let kept = solve(Deconvolution::new(psf()).poisson(true).noise(2.0), &counts).image.sum() / counts.sum();
+    assert!((0.85..=1.0).contains(&kept), "{kept}");
+}
+
+#[test]
 fn a_refit_restores_the_flux_that_a_large_lambda_takes() {
     let (data, strong) = (record(&points(), &psf(), 2.0), Deconvolution::new(psf()).lambda_ratio(0.3));
     assert!(flux_error(&solve(strong.clone(), &data).image) > 0.2);
