@@ -12,7 +12,9 @@ use crate::system::cg::{ConjugateGradient, Preconditioner};
 
 /// An unpenalised entry's gradient counts as zero below this share of `‖A‖ ‖y‖`.
 const BALANCED: f64 = 1e-14;
-/// Where they span all the data, balancing leaves less than this share of `y`: rounding, which is not balanced.
+/// A `y` that balancing shrinks below this share is balanced again, relative to its new size.
+const SHRUNK: f64 = 0.1;
+/// Less than this share is only rounding, as is left where the unpenalised columns span all the data.
 const CANCELLED: f64 = 1e-10;
 /// CG steps allowed for each unbalanced entry. In exact arithmetic one is enough.
 const STEPS_PER_ENTRY: usize = 20;
@@ -47,11 +49,23 @@ pub(crate) fn certify(
     let mut dual = point.clone();
     let feasible = balance(operator, model, &mut dual, may_balance)? && model.fit.admits(&point.image);
     let mut gap = model.gap(&dual);
+    let feasible = feasible && stays_balanced(model, &dual, gap.scale);
     // Weak duality takes ⟨y, A x⟩ = ⟨Aᵀy, x⟩, so whatever an inexact operator misses it by is not proven.
     gap.relative =
         if feasible { gap.relative + asymmetry / gap.size.max(f64::MIN_POSITIVE) } else { f64::INFINITY };
     update(&mut dual.residual, [], move |y, []| gap.scale * y);
     Ok(Certified { point: point.clone(), dual: dual.residual, gap })
+}
+
+/// Whether the dual point is still balanced once it is scaled. Where `Aᵀy = c`, `scale · Aᵀy` is not `c`.
+fn stays_balanced(model: &Model, dual: &Point, scale: f64) -> bool {
+    let Some(linear) = model.linear.as_ref().filter(|_| scale < 1.0 && model.regularizer.strength.l2 == 0.0)
+    else {
+        return true;
+    };
+    let mut gradient = dual.gradient.clone();
+    update(&mut gradient, [linear], move |gradient, [c]| scale * gradient - (1.0 - scale) * c);
+    model.regularizer.structure.unbalanced(&dual.x, &gradient).iter().all(|&i| linear[i] == 0.0)
 }
 
 /// Moves `dual.residual` so that `dual.gradient` vanishes on the unpenalised entries `U`, which no
@@ -61,14 +75,14 @@ fn balance(operator: &mut Metered, model: &Model, dual: &mut Point, may_apply: b
         return Ok(true);
     }
     let structure = &model.regularizer.structure;
-    let mut face = Face::default();
+    let (mut face, mut shrunk) = (Face::default(), false);
     for _ in 0..BALANCING_ROUNDS {
         let known = face.len();
         face.indices.extend(structure.unbalanced(&dual.x, &dual.gradient));
         face.indices.sort_unstable();
         face.indices.dedup();
         let rhs = gather(&dual.gradient, &face.indices);
-        if face.len() == known || rhs.iter().all(|&gradient| gradient == 0.0) {
+        if (face.len() == known && !shrunk) || rhs.iter().all(|&gradient| gradient == 0.0) {
             return Ok(true);
         }
         if !may_apply {
@@ -89,7 +103,9 @@ fn balance(operator: &mut Metered, model: &Model, dual: &mut Point, may_apply: b
         system.weigh(&mut cg.image);
         let before = norm_squared(&dual.residual);
         add_scaled(&mut dual.residual, -1.0, &cg.image);
-        if norm_squared(&dual.residual) <= CANCELLED.powi(2) * before {
+        let after = norm_squared(&dual.residual);
+        shrunk = after < SHRUNK.powi(2) * before;
+        if after <= CANCELLED.powi(2) * before {
             dual.residual.fill(0.0);
         }
         model.update_gradient(operator, dual)?;
