@@ -139,6 +139,11 @@ pub fn with_model<X: Scalar, Y: Scalar>(mut case: Case<X, Y>, rng: &mut Rng) -> 
             case.matrix.t().dot(&(Array1::from(normals::<f64>(rng, case.data.len())) * case.row_weights()));
         case.linear = Some(within_range.to_vec());
     }
+    // An unpenalised column that is zero but for rounding would fit the data with that rounding.
+    let squares = case.matrix.pow2().t().dot(&case.row_weights());
+    if squares.iter().any(|&square| square > 0.0 && square < 1e-20) {
+        case.weights.iter_mut().flatten().for_each(|weight| *weight = weight.max(0.1));
+    }
     case.nonnegative |= real && sometimes(rng, 0.2);
     // Columns that are zero but for rounding have no norm that two computations would agree on.
     case.normalize = sometimes(rng, 0.1)

@@ -59,7 +59,7 @@ fn the_certificate_never_lies() {
 /// Each of these cases once showed a fault. A change to the generator makes them arbitrary.
 #[test]
 fn hard_seeds() {
-    for seed in [208, 453, 474, 13847, 14900, 17154, 18970, 30495, 37384] {
+    for seed in [208, 453, 474, 13847, 14900, 17154, 18970, 30495, 37384, 42758] {
         assert_eq!(check_seed(seed), Ok(None), "seed {seed}");
     }
 }
