@@ -93,10 +93,13 @@ fn balance(operator: &mut Metered, model: &Model, dual: &mut Point, may_apply: b
         let system = System { face: &face, shift: 0.0, weights: weights.as_deref() };
         let mut cg = ConjugateGradient::new(operator, system, &Preconditioner::Uniform(1.0), rhs);
         let negligible = BALANCED.powi(2) * norm_squared(&dual.residual);
-        let mut steps = 0;
+        let (mut steps, diverged) = (0, norm_squared(&cg.residual) / f64::EPSILON.powi(2));
         while norm_squared(&cg.residual) > negligible * cg.curvature {
             steps += 1;
-            if steps > STEPS_PER_ENTRY * face.len() || !cg.step(operator)? {
+            if steps > STEPS_PER_ENTRY * face.len()
+                || norm_squared(&cg.residual) > diverged
+                || !cg.step(operator)?
+            {
                 return Ok(false);
             }
         }

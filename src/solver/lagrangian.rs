@@ -29,6 +29,8 @@ const LENIENT_STEPS: f64 = 30.0;
 const PATIENCE: usize = 10;
 /// Under another loss, the least curvature of a measurement as a share of the typical one: at first, and ever.
 const DAMPING: (f64, f64) = (1e-2, 1e-8);
+/// A typical curvature below this is that of a saturated loss, and dividing by it would overflow.
+const SATURATED: f64 = 1e-100;
 /// The factors on that share after a whole step and after a shortened one.
 const DAMPING_CHANGE: (f64, f64) = (0.3, 10.0);
 /// Halvings of a step under such a loss, before it is given up.
@@ -78,7 +80,7 @@ fn damped_curvature(run: &Run<'_>, point: &Point, damping: f64) -> Option<Vec<f6
     let mean = weights.iter().sum::<f64>() / weights.len() as f64;
     // The curvature of the parabola with this slope and height, which is positive even where `mean` is not.
     let secant = 0.5 * norm_squared(&point.residual) / (point.loss - run.model.fit.least);
-    let least = damping * [secant, mean].into_iter().find(|&c| c > 0.0 && c.is_finite()).unwrap_or(1.0);
+    let least = damping * [secant, mean].into_iter().find(|&c| c > SATURATED && c.is_finite()).unwrap_or(1.0);
     update(&mut weights, [], move |weight, []| weight.max(least));
     Some(weights)
 }
