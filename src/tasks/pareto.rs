@@ -113,13 +113,12 @@ fn onto_constraint(form: &Form, lambda: f64, origin: &Point, point: &Point) -> P
     // Along the curve, d(½ ‖r‖²) = −λ dN.
     let factor = match form.constraint {
         Constraint::Norm(most) => {
-            let factor = (1.0
-                - (MARGIN * form.tol * size / (lambda * penalty)).clamp(16.0 * f64::EPSILON, WIDEST_MARGIN))
-                * most
-                / penalty;
-            // Within a ball that does not bind, growing x only spoils the fit.
+            let margin =
+                (MARGIN * form.tol * size / (lambda * penalty)).clamp(16.0 * f64::EPSILON, WIDEST_MARGIN);
+            let factor = (1.0 - margin) * most / penalty;
+            // Within the ball, x grows only as far as that improves the fit.
             let best = 1.0 - dot(&point.residual, &point.image) / norm_squared(&point.image);
-            factor.min(best.max(1.0))
+            if penalty <= most { factor.min(best).max(1.0) } else { factor }
         }
         Constraint::Residual(most) => {
             let aim = most * (1.0 - (MARGIN * form.tol * lambda * penalty / most.powi(2)).min(WIDEST_MARGIN));

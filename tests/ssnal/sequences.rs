@@ -100,13 +100,13 @@ fn a_batch_has_the_same_bits_on_any_number_of_threads() {
 }
 
 #[test]
-fn a_prepared_problem_does_not_probe_again() {
-    let ((case, frames), settings) = (frames(1), Settings::default());
+fn a_prepared_problem_keeps_its_adjoint_test_and_its_columns() {
+    let (case, settings) = (Case::seeded(0), Settings::default().method(Method::Ssnal));
     let mut prepared = case.problem().lambda_ratio(0.01).prepare(&settings).unwrap();
     let mut solve =
-        |settings: &Settings| prepared.batch(&[BatchItem::new(&frames[0])], settings).unwrap().remove(0);
+        |settings: &Settings| prepared.batch(&[BatchItem::new(&case.data)], settings).unwrap().remove(0);
     let (first, second) = (solve(&settings), solve(&settings));
-    assert!(second.applications < first.applications);
+    assert!(second.applications + first.nnz < first.applications);
     assert_near([second.objective / first.objective], &[1.0], 1e-6);
     assert_eq!(solve(&settings.clone().max_iterations(0)).status, Status::IterationLimit);
     assert_eq!(solve(&settings).status, Status::Converged);
