@@ -25,8 +25,9 @@ LAMBDA = 0.05
 def star_field(side: int, chunk: int, occupied: float) -> da.Array:
     """Noise everywhere, and stars in a central disc that covers the share `occupied` of the image."""
     rng = da.random.default_rng(0)
-    axis = (da.arange(side, chunks=chunk) + 0.5) / side - 0.5
-    inside = np.pi * (axis[:, None] ** 2 + axis**2) < occupied
+    squares = ((da.arange(side, chunks=chunk) + 0.5) / side - 0.5) ** 2
+    rows = da.broadcast_to(squares[:, None], (side, side), chunks=(chunk, chunk))
+    inside = np.pi * (rows + squares) < occupied
     draw = rng.random((side, side), chunks=chunk)
     scene = da.where(inside & (draw < 0.002), 1 + 2000 * draw, 0)
 
@@ -78,7 +79,7 @@ def main() -> None:
 
     image, limit = star_field(arguments.side, arguments.chunk, arguments.occupied), arguments.memory_limit
     print(
-        f"{image.nbytes / MIB:.0f} MiB in {image.npartitions} chunks, with stars in {arguments.occupied:.0%}: "
+        f"{image.nbytes / MIB:.0f} MiB in {image.npartitions} chunks, stars in {arguments.occupied:.0%}: "
         f"{image.nbytes / MIB / limit:.1f} times a worker's limit of {limit} MiB\n"
     )
     with tempfile.TemporaryDirectory(dir=arguments.folder) as name:

@@ -12,6 +12,9 @@ use ssnal::{Progress, Settings};
 use crate::error::Result;
 use crate::threads::{self, Interrupt};
 
+/// Seconds that stand for no limit, and still leave room for arithmetic on a `Duration`.
+const LONGEST_TIME: f64 = 1e12;
+
 /// Settings, and how their solve is run from Python.
 pub struct Runner {
     settings: Settings,
@@ -62,7 +65,7 @@ fn asks_to_stop(callback: &Py<PyAny>, progress: &Progress, interrupt: &Interrupt
 
 fn duration(seconds: f64) -> PyResult<Duration> {
     if seconds >= 0.0 {
-        Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
+        Ok(Duration::from_secs_f64(seconds.min(LONGEST_TIME)))
     } else {
         Err(PyValueError::new_err(format!("time_limit is {seconds}; give 0 or more seconds")))
     }

@@ -14,6 +14,8 @@ Shape: TypeAlias = tuple[int, ...]
 ShapeLike: TypeAlias = int | Sequence[int]
 
 _LARGEST_COUNT = np.iinfo(np.intp).max
+# The limit of the operators, and of the Rust view of a NumPy array.
+_MOST_AXES = 32
 
 
 def numeric(name: str, values: ArrayLike) -> Array:
@@ -28,6 +30,8 @@ def numeric(name: str, values: ArrayLike) -> Array:
         raise TypeError(
             f"{name} must hold numbers, but it is a {type(values).__name__} of dtype {array.dtype}"
         )
+    if array.ndim > _MOST_AXES:
+        raise ValueError(f"{name} has {array.ndim} axes, above the limit of {_MOST_AXES}")
     return array
 
 

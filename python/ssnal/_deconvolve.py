@@ -80,7 +80,7 @@ def deconvolve(
     given = dict(basis=basis, boundary=boundary, l2=l2, nonnegative=nonnegative, background=background)
     choices = converted(given | dict(poisson=poisson, debias=debias), _CHOICES)
     choices["separate_axes"] = [_axis(axis, image.ndim) for axis in np.atleast_1d(separate_axes)]
-    if (lam, lambda_ratio, noise) != (None, None, None):
+    if any(value is not None for value in (lam, lambda_ratio, noise)):
         choices |= target(*one_of(lam=lam, lambda_ratio=lambda_ratio, noise=noise))
         choices.pop("estimate_noise", None)
     with native_settings(settings) as native:

@@ -64,7 +64,7 @@ class Operator(_Base):
     dtype: np.dtype[Any]
     """float64 or complex128."""
 
-    @cached_property
+    @property
     def H(self) -> Operator:
         """The adjoint."""
         return build("adjoint", self)
@@ -75,11 +75,15 @@ class Operator(_Base):
 
     def apply(self, x: ArrayLike) -> Array:
         """A x in the output shape, for an x that has the input shape or is flat."""
-        return self._handle.apply(floats("the array", x, is_complex=self._handle.is_complex or None))
+        return _apply(self._handle, x)
 
     def apply_adjoint(self, y: ArrayLike) -> Array:
         """Aᴴ y in the input shape, for a y that has the output shape or is flat."""
-        return self.H.apply(y)
+        return _apply(self._adjoint_handle, y)
+
+    @cached_property
+    def _adjoint_handle(self) -> _native.Handle:
+        return _native.adjoint(self._handle)
 
     def reshape(self, input_shape: ShapeLike, output_shape: ShapeLike) -> Operator:
         """The same map between arrays of other shapes and the same sizes."""
@@ -93,7 +97,7 @@ class Operator(_Base):
         return self.apply(np.ravel(x)).ravel()
 
     def _rmatvec(self, y: Array) -> Array:
-        return self.H._matvec(y)
+        return self.apply_adjoint(np.ravel(y)).ravel()
 
     def _adjoint(self) -> Operator:
         return self.H
@@ -135,6 +139,10 @@ class Operator(_Base):
 
     def __rsub__(self, other: OperatorLike) -> Operator:
         return as_operator(other) - self
+
+
+def _apply(handle: _native.Handle, x: ArrayLike) -> Array:
+    return handle.apply(floats("the array", x, is_complex=handle.is_complex or None))
 
 
 def build(name: str, *arguments: Any) -> Operator:

@@ -47,6 +47,7 @@ class _Table:
         self.x_mean = X.T @ shares if fit_intercept else np.zeros(X.shape[1])
         self.y_mean = shares @ y if fit_intercept else np.zeros(y.shape[1])
         self.targets = ((y - self.y_mean) * scales).T
+        self.operator: Any
         if sparse.issparse(X):
             self.operator = operators.sparse_matrix(X.multiply(scales))
             if fit_intercept:
@@ -54,6 +55,12 @@ class _Table:
         else:
             self.operator = X - self.x_mean
             self.operator *= scales
+
+    def shorten(self) -> None:
+        """Rotates a tall dense table into a triangle with the same loss, which pays over many solves."""
+        if isinstance(self.operator, np.ndarray) and len(self.operator) > 2 * len(self.x_mean):
+            triangle = np.linalg.qr(np.hstack([self.operator, self.targets.T]), mode="r")
+            self.operator, self.targets = triangle[:, : len(self.x_mean)], triangle[:, len(self.x_mean) :].T
 
     def intercepts(self, coef: Array) -> Array:
         return self.y_mean - coef @ self.x_mean
@@ -268,6 +275,7 @@ class LassoCV(_Estimator):
                 "sample_weight is zero on a whole fold; drop those rows, or split them otherwise"
             )
         table = _Table(X[train], y[train, None], weights[train], self.fit_intercept)
+        table.shorten()
         options = self._options() | {"max_iterations": self.max_iter * len(self.alphas_)}
         statement = Statement(table.operator, table.targets[0], options, {})
         with statement.settings() as settings:

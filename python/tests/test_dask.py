@@ -73,9 +73,7 @@ def test_uneven_tiles_on_a_cluster_solve_the_global_problem(client, rng, boundar
         ((18, 20, 16), 8, (3, 2, 3)),
     ],
 )
-def test_lopsided_psfs_and_small_chunks_on_local_threads(
-    rng, shape, chunks, psf_shape, boundary, nonnegative
-):
+def test_lopsided_psfs_and_small_chunks_locally(rng, shape, chunks, psf_shape, boundary, nonnegative):
     psf = rng.random(psf_shape)
     psf /= psf.sum()
     _, image = stars(rng, shape, psf, boundary)
@@ -113,9 +111,11 @@ def test_from_zarr_to_zarr(client, rng, tmp_path):
     np.testing.assert_array_equal(zarr.open(tmp_path / "x.zarr")[:], result.x.compute())
 
 
-def test_a_persisted_image(client, rng):
+@pytest.mark.parametrize("derived", [False, True])
+def test_a_persisted_image(client, rng, derived):
     _, image = stars(rng, (64, 32), PSF, "symmetric")
-    result = ssnal.dask.deconvolve(da.from_array(image, 32).persist(), PSF, lambda_ratio=0.05)
+    chunked = da.from_array(image + 1, 32).persist() - 1 if derived else da.from_array(image, 32).persist()
+    result = ssnal.dask.deconvolve(chunked, PSF, lambda_ratio=0.05)
     assert_certified(result, image, PSF, "symmetric")
 
 
@@ -177,17 +177,19 @@ def test_rust_starts_no_pool_beside_dask():
     script = """
 import os, dask, dask.array as da, numpy as np, ssnal.dask
 dask.config.set(scheduler="synchronous")
-image = np.zeros((1024, 2048))
+image, psf = np.zeros((512, 1024)), ssnal.gaussian_psf([0.5, 0.5])
 image[::200, ::200] = 1
-counts = [len(os.listdir("/proc/self/task"))]
-ssnal.dask.deconvolve(da.from_array(image, 1024), ssnal.gaussian_psf([0.5, 0.5]), lambda_ratio=0.5)
+print(len(os.listdir("/proc/self/task")))
+ssnal.dask.deconvolve(da.from_array(image, 512), psf, lambda_ratio=0.5)
 ssnal.dask.batch(ssnal.operators.identity(image.shape), [image], lam=2)
-print(len(os.listdir("/proc/self/task")) - counts[0])
+print(len(os.listdir("/proc/self/task")))
+ssnal.operators.convolution((512, 512), psf, "zero") @ image[:, :512]
+print(len(os.listdir("/proc/self/task")))
 """
-    left = subprocess.check_output(
-        [sys.executable, "-c", script], env=os.environ | {"RAYON_NUM_THREADS": "16"}
-    )
-    assert int(left) < 8
+    environment = os.environ | {"RAYON_NUM_THREADS": "16"}
+    counts = subprocess.check_output([sys.executable, "-c", script], env=environment)
+    before, under_dask, outside = map(int, counts.split())
+    assert under_dask < before + 16 <= outside
 
 
 @pytest.mark.parametrize("form", [operators.matrix, pylops.MatrixMult, lambda A: (lambda x: A @ x, A.T.dot)])

@@ -31,6 +31,10 @@ def test_given_choices_are_the_problem_that_is_solved(rng, boundary):
     np.testing.assert_allclose(result.residual, image - blur(result.image, PSF, boundary), atol=1e-12)
 
 
+def test_an_endless_time_limit():
+    assert ssnal.deconvolve(np.eye(9), PSF, time_limit=np.inf).status == "converged"
+
+
 def test_separate_axes_are_solved_alone(rng):
     channels = [stars(rng, (24, 24), PSF, "zero")[1] for _ in range(2)]
     result = ssnal.deconvolve(np.stack(channels, axis=-1), PSF, noise=0.01, separate_axes=-1)

@@ -41,6 +41,7 @@ SHEAR = np.array([[1.0, 1], [0, 1]])
         ({"b": [1, np.nan]}, ValueError, "NaN at index 1"),
         ({"b": [1, 2, 3]}, ValueError, "shape"),
         ({"b": []}, ValueError, "shape"),
+        ({"b": np.ones((1,) * 40)}, ValueError, "40 axes"),
         ({"b": None}, TypeError, "b must hold numbers"),
         ({"b": [[1], [2, 3]]}, ValueError, "b is not an array"),
         ({"b": np.ma.array(B, mask=[0, 1])}, ValueError, "masked"),

@@ -46,6 +46,13 @@ def test_matches_scikit_learn(data, ours, options, shared, weighted, form):
         np.testing.assert_allclose(fitted.mse_path_, theirs.mse_path_, rtol=1e-4)
 
 
+def test_cross_validation_on_a_tall_table(data):
+    X, y, weights = data
+    fitted = LassoCV(alphas=10).fit(X[:, :6], y, weights)
+    theirs = linear_model.LassoCV(alphas=10, **TIGHT).fit(X[:, :6], y, weights)
+    np.testing.assert_allclose(fitted.mse_path_, theirs.mse_path_, rtol=1e-4)
+
+
 def test_ridge_and_several_targets(data):
     X, y, _ = data
     Y = np.c_[y, X[:, 5] - y]

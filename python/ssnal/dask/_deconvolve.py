@@ -21,7 +21,7 @@ from ._sweeps import Sweeps
 from ._tile import Model
 
 # A sweep aims at this share of the present gap. Seams would undo anything finer.
-_SWEEP_GAIN = 1e-2
+_SWEEP_GAIN = 1e-3
 # Tiles are solved this much finer than the aim, so that they stay settled when a neighbour moves.
 _TILE_MARGIN = 0.3
 # Sweeps that lower neither the gap nor the objective, after which the solve has stalled.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import uuid
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
@@ -22,7 +23,7 @@ def chunked(name: str, values: Any) -> da.Array:
         values = numeric(name, values)
     array = da.asarray(values)
     numeric(name, array._meta)
-    if not all(isinstance(length, int) for length in array.shape):
+    if math.isnan(array.size):
         raise ValueError(f"{name} has chunks of unknown size; call its compute_chunk_sizes() first")
     return array
 
