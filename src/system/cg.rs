@@ -126,11 +126,14 @@ impl<'a> ConjugateGradient<'a> {
         operator.adjoint(weighted.as_ref().unwrap_or(&self.output), &mut self.input)?;
         operator.counts.cg_steps += 1;
         let mut product = gather(&self.input, &face.indices);
-        self.curvature = self.curvature.max(dot(&product, &self.direction) / norm_squared(&self.direction));
+        let size = norm_squared(&self.direction);
+        self.curvature = self.curvature.max(dot(&product, &self.direction) / size);
         face.add_product(shift, &self.direction, &mut product);
 
-        let length = energy / dot(&product, &self.direction);
-        if !(length > 0.0 && length.is_finite()) {
+        let bend = dot(&product, &self.direction);
+        let length = energy / bend;
+        // A curvature that is only rounding marks a null direction, along which the steps would diverge.
+        if !(bend > f64::EPSILON * self.curvature * size && length.is_finite()) {
             return Ok(false);
         }
         add_scaled(&mut self.w, length, &self.direction);
