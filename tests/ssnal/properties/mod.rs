@@ -59,7 +59,9 @@ fn the_certificate_never_lies() {
 /// Each of these cases once showed a fault. A change to the generator makes them arbitrary.
 #[test]
 fn hard_seeds() {
-    for seed in [208, 453, 474, 13847, 14900, 17154, 18970, 30495, 37384, 42758, 92906, 94651, 96607] {
+    for seed in
+        [208, 453, 474, 13847, 14900, 17154, 18595, 18970, 49036, 30495, 37384, 42758, 92906, 94651, 96607]
+    {
         assert_eq!(check_seed(seed), Ok(None), "seed {seed}");
     }
 }
