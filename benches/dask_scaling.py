@@ -4,6 +4,7 @@ python benches/dask_scaling.py
 """
 
 import argparse
+import itertools
 import resource
 import sys
 import tempfile
@@ -14,28 +15,34 @@ import dask.array as da
 import numpy as np
 import ssnal
 import ssnal.dask
+import zarr
 from distributed import Client, LocalCluster
 
 MIB = 1 << 20
 PSF = ssnal.gaussian_psf([0.7, 0.7])
+STARS_PER_PIXEL = 0.002
 NOISE = 0.01
 LAMBDA = 0.05
 
 
-def star_field(side: int, chunk: int, occupied: float) -> da.Array:
-    """Noise everywhere, and stars in a central disc that covers the share `occupied` of the image."""
-    rng = da.random.default_rng(0)
-    squares = ((da.arange(side, chunks=chunk) + 0.5) / side - 0.5) ** 2
-    rows = da.broadcast_to(squares[:, None], (side, side), chunks=(chunk, chunk))
-    inside = np.pi * (rows + squares) < occupied
-    draw = rng.random((side, side), chunks=chunk)
-    scene = da.where(inside & (draw < 0.002), 1 + 2000 * draw, 0)
-
-    def blur(block: np.ndarray) -> np.ndarray:
-        return ssnal.operators.convolution(block.shape, PSF, "zero") @ block
-
-    blurred = scene.map_overlap(blur, depth=len(PSF) // 2, boundary=0, meta=scene._meta)
-    return blurred + NOISE * rng.standard_normal((side, side), chunks=chunk)
+def write_star_field(path: Path, side: int, chunk: int, occupied: float) -> None:
+    """Noise everywhere, and stars in a central square that covers the share `occupied` of the image."""
+    rng, reach = np.random.default_rng(0), len(PSF) // 2
+    width = int(side * occupied**0.5)
+    places = rng.integers(0, width, (int(STARS_PER_PIXEL * width**2), 2)) + (side - width) // 2
+    fluxes = rng.uniform(1, 5, len(places))
+    blur = ssnal.operators.convolution((chunk + 2 * reach,) * 2, PSF, "zero")
+    image = zarr.create_array(path, shape=(side, side), chunks=(chunk, chunk), dtype=float, compressors=None)
+    for row, column in itertools.product(range(0, side, chunk), repeat=2):
+        local = places - (row - reach, column - reach)
+        near = ((local >= 0) & (local < chunk + 2 * reach)).all(axis=1)
+        block = NOISE * rng.standard_normal(blur.input_shape)
+        if near.any():
+            scene = np.zeros(blur.input_shape)
+            np.add.at(scene, tuple(local[near].T), fluxes[near])
+            block += blur @ scene
+        own = block[reach:-reach, reach:-reach]
+        image[row : row + chunk, column : column + chunk] = own[: side - row, : side - column]
 
 
 def peak_memory() -> float:
@@ -72,19 +79,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--side", type=int, default=12800, help="pixels along each side of the image")
     parser.add_argument("--chunk", type=int, default=400, help="pixels along each side of a chunk")
-    parser.add_argument("--occupied", type=float, default=0.1, help="share of the image that has stars")
+    parser.add_argument("--occupied", type=float, default=0.04, help="share of the image that has stars")
     parser.add_argument("--memory-limit", type=int, default=300, help="MiB for each worker")
     parser.add_argument("--folder", type=Path, help="where to put the temporary Zarr arrays")
     arguments = parser.parse_args()
 
-    image, limit = star_field(arguments.side, arguments.chunk, arguments.occupied), arguments.memory_limit
-    print(
-        f"{image.nbytes / MIB:.0f} MiB in {image.npartitions} chunks, stars in {arguments.occupied:.0%}: "
-        f"{image.nbytes / MIB / limit:.1f} times a worker's limit of {limit} MiB\n"
-    )
+    side, chunk, limit = arguments.side, arguments.chunk, arguments.memory_limit
+    size = 8 * side**2 / MIB
+    print(f"{size:.0f} MiB in chunks of {chunk}², with stars in {arguments.occupied:.0%} of it")
+    print(f"{size / limit:.1f} times a worker's limit of {limit} MiB\n")
     with tempfile.TemporaryDirectory(dir=arguments.folder) as name:
         folder = Path(name)
-        image.to_zarr(folder / "image.zarr")
+        write_star_field(folder / "image.zarr", side, chunk, arguments.occupied)
         print("| workers | seconds | sweeps | tile solves | gap | worker peak, MiB | client peak, MiB |")
         print("| --- " * 7 + "|")
         one, two = (run(folder, workers, limit * MIB) for workers in (1, 2))

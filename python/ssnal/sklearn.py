@@ -59,7 +59,7 @@ class _Table:
     def shorten(self) -> None:
         """Rotates a tall dense table into a triangle with the same loss, which pays over many solves."""
         if isinstance(self.operator, np.ndarray) and len(self.operator) > 2 * len(self.x_mean):
-            triangle = np.linalg.qr(np.hstack([self.operator, self.targets.T]), mode="r")
+            triangle: Any = np.linalg.qr(np.hstack([self.operator, self.targets.T]), mode="r")
             self.operator, self.targets = triangle[:, : len(self.x_mean)], triangle[:, len(self.x_mean) :].T
 
     def intercepts(self, coef: Array) -> Array:

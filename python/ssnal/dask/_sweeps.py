@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
+from itertools import islice
+from operator import getitem
 from typing import Any
 
 import dask.array as da
-from dask.task_spec import List, TaskRef
+from dask.task_spec import List, Task, TaskRef
 
 from .._convert import Shape
 from . import _tile
 from ._scheduler import Graph, assemble
 from ._tile import Model, Patch, Terms
-from ._tiling import Piece, Tiling
+from ._tiling import Box, Piece, Tiling
 
 
 class Sweeps:
@@ -31,7 +34,7 @@ class Sweeps:
     def measure(self) -> None:
         """Brings up to date the terms of the chunks near which x has changed."""
         indices = sorted(self._stale)
-        tasks = [self._graph.add(_tile.measure, *self._inputs(index, overlap=False)) for index in indices]
+        tasks = self._add(_tile.measure, indices, overlap=False)
         self._terms.update(zip(indices, self._graph.run(fetch=tasks)[0], strict=True))
         self.applications += len(indices) * (2 if self._x else 1)
         self._stale.clear()
@@ -61,7 +64,7 @@ class Sweeps:
     def solve(self, indices: list[Shape], accuracy: float) -> None:
         """Solves tiles of one colour side by side."""
         graph = self._graph
-        updates = [graph.add(_tile.solve, *self._inputs(index, overlap=True), accuracy) for index in indices]
+        updates = self._add(_tile.solve, indices, accuracy, overlap=True)
         covers: dict[Shape, tuple[list[Piece], list[TaskRef]]] = defaultdict(lambda: ([], []))
         for index, update in zip(indices, updates, strict=True):
             for piece in self.tiling.window(index, overlap=True).pieces():
@@ -89,11 +92,22 @@ class Sweeps:
         return assemble(_tile.expand, arguments, self.tiling.chunks, float)
 
     def _shape(self, index: Shape) -> Shape:
-        return self.tiling.window(index).shape
+        return tuple(lengths[i] for lengths, i in zip(self.tiling.chunks, index, strict=True))
 
-    def _inputs(self, index: Shape, *, overlap: bool) -> tuple[Model, Patch, List, List]:
+    def _add(self, task: Any, indices: list[Shape], *rest: float, overlap: bool) -> list[TaskRef]:
+        """Adds a task for each chunk or tile, with the parts of x and of the image that it needs."""
+        patches = [self._patch(index, overlap) for index in indices]
+        parts = self._parts([piece for patch in patches for piece in patch.b_pieces])
+        tasks = []
+        for patch in patches:
+            x_chunks = List(*(self._x[piece.chunk] for piece in patch.x_pieces))
+            b_parts = List(*islice(parts, len(patch.b_pieces)))
+            tasks.append(self._graph.add(task, self.model, patch, x_chunks, b_parts, *rest))
+        return tasks
+
+    def _patch(self, index: Shape, overlap: bool) -> Patch:
         unknowns, measured, outer = (self.tiling.window(index, overlap=overlap, reaches=n) for n in range(3))
-        patch = Patch(
+        return Patch(
             shape=outer.shape,
             unknowns=unknowns.within(outer),
             measured=measured.within(outer),
@@ -101,8 +115,18 @@ class Sweeps:
             x_pieces=[piece for piece in outer.pieces() if piece.chunk in self._x],
             b_pieces=measured.pieces(),
         )
-        x_chunks = List(*(self._x[piece.chunk] for piece in patch.x_pieces))
-        return self.model, patch, x_chunks, List(*map(self._part, patch.b_pieces))
 
-    def _part(self, piece: Piece) -> TaskRef:
-        return self._graph.add(_tile.cut, self._graph.chunk(piece.chunk), piece.in_chunk)
+    def _parts(self, pieces: list[Piece]) -> Iterator[Any]:
+        """Each piece of the image. One task cuts all of a chunk's rims, so that the rest need not travel."""
+        boxes: dict[Shape, list[Box]] = defaultdict(list)
+        places: list[int | None] = []
+        for piece in pieces:
+            if tuple(span.stop - span.start for span in piece.in_chunk) == self._shape(piece.chunk):
+                places.append(None)
+            else:
+                places.append(len(boxes[piece.chunk]))
+                boxes[piece.chunk].append(piece.in_chunk)
+        graph = self._graph
+        rims = {index: graph.add(_tile.cut, graph.chunk(index), wanted) for index, wanted in boxes.items()}
+        for piece, place in zip(pieces, places, strict=True):
+            yield graph.chunk(piece.chunk) if place is None else Task(None, getitem, rims[piece.chunk], place)

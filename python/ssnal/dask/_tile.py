@@ -75,9 +75,9 @@ class Update(NamedTuple):
     applications: int
 
 
-def cut(chunk: Any, box: Box) -> Array:
-    """A copy, so that only this part is kept and sent."""
-    return np.array(chunk[box])
+def cut(chunk: Any, boxes: list[Box]) -> list[Array]:
+    """Copies, which let the chunk itself go."""
+    return [np.array(chunk[box]) for box in boxes]
 
 
 def measure(model: Model, patch: Patch, x_chunks: list[Sparse], b_parts: list[Array]) -> Terms:
