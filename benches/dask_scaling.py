@@ -56,7 +56,12 @@ def peak_memory() -> float:
 
 def run(folder: Path, workers: int, limit: int) -> float:
     cluster = LocalCluster(
-        n_workers=workers, threads_per_worker=1, memory_limit=limit, host="127.0.0.1", dashboard_address=None
+        n_workers=workers,
+        threads_per_worker=1,
+        memory_limit=limit,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
     )
     with cluster, Client(cluster) as client:
         started = time.perf_counter()

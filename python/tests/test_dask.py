@@ -24,7 +24,13 @@ PSF = ssnal.gaussian_psf([1.2, 1.2])
 
 @pytest.fixture(scope="module")
 def cluster():
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    # Even without a dashboard, the scheduler asks for its port.
+    private = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with LocalCluster(n_workers=2, threads_per_worker=1, **private) as cluster:
         yield cluster
 
 
