@@ -55,7 +55,7 @@ impl Handle {
         match (&self.0, x) {
             (AnyOperator::Real(operator), Array::Real(x)) => apply(py, operator, &x),
             (operator, x) => {
-                let x = either!(Array, &x, |x| x.extract().map_err(PyErr::from)?);
+                let x = either!(Array, &x, |x| x.extract()?);
                 apply(py, &operator.to_complex(), &x)
             }
         }

@@ -11,7 +11,7 @@ use crate::operator::Number;
 use crate::settings::unknown;
 
 pub fn array<'py, T: Number>(value: &Bound<'py, PyAny>) -> PyResult<PyReadonlyArrayDyn<'py, T>> {
-    Ok(value.extract()?)
+    value.extract()
 }
 
 /// The problem of `operator` and the entries of `model`, which are named after its methods.
