@@ -9,8 +9,8 @@ const PROBES: u64 = 4;
 const RUN: usize = 16;
 /// Norms are uneven if the upper and lower tenths of their squares differ by this factor.
 const UNEVEN: f64 = 4.0;
-/// No estimate falls below this share of the largest, which bounds the steps that follow from it.
-const FLOOR: f64 = 1e-4;
+/// No estimate falls below this share of the largest: the faintest columns tend to be correlated, and boosting them hurts.
+const FLOOR: f64 = 1e-2;
 /// No column's mean weight is taken for less than this share of the overall mean.
 const LEAST_WEIGHT: f64 = 1e-4;
 const FIRST_SEED: u64 = 100;
@@ -25,8 +25,9 @@ pub(super) fn estimate_if_uneven(operator: &mut Metered) -> Step<Option<Vec<f64>
     let mut means: Vec<f64> =
         squares.chunks(RUN).map(|run| run.iter().sum::<f64>() / run.len() as f64).collect();
     let floor = FLOOR * means.iter().copied().fold(0.0, f64::max);
-    for (run, mean) in squares.chunks_mut(RUN).zip(&means) {
-        run.fill(mean.max(floor));
+    // An estimate that is too low does more harm than one too high, so a run takes the largest around it.
+    for (k, run) in squares.chunks_mut(RUN).enumerate() {
+        run.fill(means[k.saturating_sub(1)..means.len().min(k + 2)].iter().copied().fold(floor, f64::max));
     }
     means.sort_by(f64::total_cmp);
     let tenth = means.len() / 10;

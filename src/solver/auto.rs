@@ -45,6 +45,8 @@ const STAGE_PATIENCE: usize = 20;
 const SETTLED: f64 = 0.01;
 /// or this share where the stencil makes Newton steps cheap.
 const SETTLED_WITH_STENCIL: f64 = 0.05;
+/// The factor on that share after a Newton step fails, until one succeeds.
+const BACK_OFF: f64 = 0.25;
 /// Steps between looks at the signs: at least this many, and this share of those taken.
 const LOOK_INTERVAL: (usize, f64) = (4, 0.1);
 /// First-order steps between Newton steps on the face. They bring in the violators.
@@ -62,6 +64,7 @@ pub(super) fn solve(run: &mut Run<'_>, point: &mut Point) -> Step {
         forecast: Forecast::default(),
         steps: 0,
         columns_work: 0.0,
+        caution: 1.0,
     };
     if auto.columns_look_promising(run, point)? {
         auto.race_columns(run, point)?;
@@ -97,6 +100,8 @@ struct Auto {
     steps: usize,
     /// The work spent on the working set.
     columns_work: f64,
+    /// The factor on the share of changed signs that counts as settled.
+    caution: f64,
 }
 
 impl Auto {
@@ -104,7 +109,9 @@ impl Auto {
         if self.fista.is_none() {
             let mut fista = Fista::new(run, point)?;
             // A support larger than the number of measurements is slow to shrink, and stages avoid one.
-            if run.operator.rows() < run.operator.columns() && run.model.fit.is_squared() {
+            let is_singular =
+                run.operator.rows() < run.operator.columns() && run.model.regularizer.strength.l2 == 0.0;
+            if is_singular && run.model.fit.is_squared() {
                 fista.least_lambda = STAGE * run.model.gap(point).gauge;
             }
             self.fista = Some(fista);
@@ -221,11 +228,8 @@ impl Auto {
         if let Some(start) = self.start.take() {
             match run.probes.stencil(run.operator)? {
                 Some(stencil) => self.sweeps = Some(Sweeps::new(run, stencil, start)),
-                None => {
-                    if let Some(norms) = run.probes.uneven_norms(run.operator)? {
-                        self.fista(run, point)?.scale_by(&norms);
-                    }
-                }
+                // Uneven norms precondition the Newton steps on the face.
+                None => drop(run.probes.uneven_norms(run.operator)?),
             }
         }
         let Some(mut sweeps) = self.sweeps.take() else { return Ok(()) };
@@ -252,13 +256,18 @@ impl Auto {
             .fista
             .as_ref()
             .is_none_or(|fista| fista.least_lambda <= run.model.regularizer.strength.lambda);
-        at_lambda && changed <= share * support
+        at_lambda && changed <= self.caution * share * support
     }
 
     /// Newton steps on the face while they succeed, for at most the work spent so far.
     fn follow_faces(&mut self, run: &mut Run<'_>, point: &mut Point) -> Step {
         let limit = 2.0 * run.work() - self.started;
-        while run.work() < limit && face_newton::step(run, point, self.steps.max(LEAST_CG_STEPS))? {
+        while run.work() < limit {
+            if !face_newton::step(run, point, self.steps.max(LEAST_CG_STEPS))? {
+                self.caution *= BACK_OFF;
+                break;
+            }
+            self.caution = 1.0;
             self.moved();
             self.first_order_steps(run, point, STEPS_BETWEEN_FACES)?;
             self.signs.copy_from_slice(&point.x);

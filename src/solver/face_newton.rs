@@ -11,7 +11,7 @@ use crate::system::System;
 use crate::system::cg::{ConjugateGradient, Preconditioner};
 
 /// CG leaves once the face's own error, squared, is this multiple of its squared residual.
-const LEAVE: f64 = 1.0;
+const LEAVE: f64 = 0.5;
 /// CG steps between looks at the entries off the face, which take passes over all of them.
 const STEPS_PER_LOOK: usize = 2;
 /// Under a curved loss or penalty, the share of the residual below which the quadratic model is not trusted.
@@ -27,9 +27,12 @@ const HALVINGS: usize = 3;
 /// gained. The rest then get a step of their own on the smaller face, to make up for it.
 pub(super) fn step(run: &mut Run<'_>, point: &mut Point, most_steps: usize) -> Step<bool> {
     let most = run.model.objective(point) + run.resolution();
-    let mut trial: Option<Point> = None;
+    let (mut trial, mut reached) = (None, None);
     for _ in 0..FACES_PER_STEP as f64 as usize {
-        let Some(mut next) = solve_face(run, trial.as_ref().unwrap_or(point), most_steps)? else { break };
+        let Some(mut next) = solve_face(run, trial.as_ref().unwrap_or(point), most_steps, &mut reached)?
+        else {
+            break;
+        };
         if run.model.objective(&next) <= most {
             std::mem::swap(point, &mut next);
             return run.observe(point).map(|()| true);
@@ -40,7 +43,15 @@ pub(super) fn step(run: &mut Run<'_>, point: &mut Point, most_steps: usize) -> S
 }
 
 /// The point that CG reaches on the face of `point`, clipped to that face.
-fn solve_face(run: &mut Run<'_>, point: &Point, most_steps: usize) -> Step<Option<Point>> {
+///
+/// `reached` is the squared residual at which CG left the step's first face. A later face is solved to the same
+/// level, whatever the entries off it say: they mostly reflect the clipping that it is there to repair.
+fn solve_face(
+    run: &mut Run<'_>,
+    point: &Point,
+    most_steps: usize,
+    reached: &mut Option<f64>,
+) -> Step<Option<Point>> {
     run.operator.counts.note(Route::Face);
     run.operator.counts.newton_steps += 1;
     let face = run.model.regularizer.face(&point.x);
@@ -66,14 +77,18 @@ fn solve_face(run: &mut Run<'_>, point: &Point, most_steps: usize) -> Step<Optio
         if taken % STEPS_PER_LOOK == 0 {
             let overshoot = trial.place(run, &cg.w, 1.0);
             trial.follow(run, point, &cg);
-            let wrong =
-                trial.violation(run, &mut scratch, mean_norm) + 1.0 * overshoot * mean_norm * mean_norm;
+            let off_face = match *reached {
+                None => trial.violation(run, &mut scratch, mean_norm),
+                Some(level) => level,
+            };
+            let wrong = off_face + overshoot * mean_norm * mean_norm;
             if wrong > LEAVE * residual || run.model.gap(&trial.point).estimate <= run.tol {
                 break;
             }
         }
     }
 
+    reached.get_or_insert(norm_squared(&cg.residual));
     if taken == 0 {
         return Ok(None);
     }

@@ -9,7 +9,6 @@ use super::run::Run;
 use crate::math::vector::{norm_squared, sums, update};
 use crate::model::Point;
 use crate::model::metered::{Halt, Step};
-use crate::model::penalties::Strength;
 use crate::{Route, Status};
 
 /// The curvature estimate is lowered by this factor before each step, so that the step can grow.
@@ -31,8 +30,6 @@ pub(super) struct Fista {
     momentum: f64,
     /// The inverse step length.
     pub curvature: f64,
-    /// Each entry's step as a multiple of the common one.
-    scales: Option<Vec<f64>>,
     /// The steps take `λ` for at least this. It is 0 unless `λ` is being lowered in stages.
     pub least_lambda: f64,
 }
@@ -65,7 +62,6 @@ impl Fista {
             next: Point::zeros(run.operator),
             lead: (!run.model.fit.is_squared()).then(|| Point::zeros(run.operator)),
             momentum: 1.0,
-            scales: None,
             least_lambda: 0.0,
         })
     }
@@ -73,13 +69,6 @@ impl Fista {
     /// Forgets the momentum, as is needed when another route has moved the point.
     pub fn restart(&mut self) {
         self.momentum = 1.0;
-    }
-
-    /// Gives each entry a step inversely proportional to its squared column norm.
-    pub fn scale_by(&mut self, norms: &[f64]) {
-        let largest = norms.iter().copied().fold(0.0, f64::max);
-        self.scales = Some(norms.iter().map(|norm| largest / norm).collect());
-        self.restart();
     }
 
     /// Steps to the next observed iterate, and returns how many steps that took.
@@ -152,35 +141,19 @@ impl Fista {
             None => (&point.gradient, &self.previous.gradient),
         };
         let (x, old_x, out) = (&point.x, &self.previous.x, &mut self.next.x);
-        match &self.scales {
-            None => update(out, [x, old_x, gradient, old_gradient], move |_, [x, old_x, g, old_g]| {
-                ahead(x, old_x, weight) - step * ahead(g, old_g, weight)
-            }),
-            Some(scales) => {
-                update(out, [x, old_x, gradient, old_gradient, scales], move |_, [x, old_x, g, old_g, s]| {
-                    ahead(x, old_x, weight) - step * s * ahead(g, old_g, weight)
-                })
-            }
-        }
+        update(out, [x, old_x, gradient, old_gradient], move |_, [x, old_x, g, old_g]| {
+            ahead(x, old_x, weight) - step * ahead(g, old_g, weight)
+        });
         let regularizer = &run.model.regularizer;
-        let strength =
-            Strength { lambda: regularizer.strength.lambda.max(self.least_lambda), ..regularizer.strength };
-        regularizer.structure.prox(strength, out, step, self.scales.as_deref());
+        regularizer.with_lambda(regularizer.strength.lambda.max(self.least_lambda)).prox(out, step);
     }
 
     /// The proposed step's squared length, and how much the momentum opposes it.
     fn measure_step(&self, point: &Point, weight: f64) -> [f64; 2] {
-        let terms = move |next: f64, now: f64, old: f64, metric: f64| {
+        sums([&self.next.x, &point.x, &self.previous.x], move |[next, now, old]| {
             let step = next - ahead(now, old, weight);
-            [metric * step * step, metric * step * (now - next)]
-        };
-        let (next, now, old) = (&self.next.x, &point.x, &self.previous.x);
-        match &self.scales {
-            None => sums([next, now, old], move |[next, now, old]| terms(next, now, old, 1.0)),
-            Some(scales) => {
-                sums([next, now, old, scales], move |[next, now, old, s]| terms(next, now, old, s.recip()))
-            }
-        }
+            [step * step, step * (now - next)]
+        })
     }
 
     /// `⟨Δ∇h, ΔA x⟩` over the proposed step, and how much of that can be rounding.

@@ -192,6 +192,10 @@ impl Windows {
             let (slope, bend) = (length * descent, bend + length * length * ridge);
             let share =
                 if next.loss.is_finite() { (-slope / bend.abs()).max(LEAST_SHARE) } else { LEAST_SHARE };
+            // Under another loss the quadratic is only an estimate, which may miss a rise.
+            let rises = !run.model.fit.is_squared()
+                && run.model.objective(next) > run.model.objective(point) + run.resolution();
+            let share = if rises { share.min(0.5) } else { share };
             if share >= SHORT_STEP {
                 run.model.update_gradient(run.operator, next)?;
                 swap(point, next);

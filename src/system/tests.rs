@@ -101,7 +101,7 @@ fn pivoting_ends_where_no_entry_can_improve() {
     let gram = Mat::from_fn(30, 30, |i, j| a.column(i).dot(&a.column(j)));
     let entry = |j: usize| Entry {
         weight: (j % 4) as f64 * 0.5,
-        lower: if j % 5 == 0 { -0.2 } else { f64::NEG_INFINITY },
+        lower: if j.is_multiple_of(5) { -0.2 } else { f64::NEG_INFINITY },
         upper: 0.6,
     };
     let entries: Vec<Entry> = (0..30).map(entry).collect();

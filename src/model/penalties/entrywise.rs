@@ -159,18 +159,10 @@ impl Structure for Entrywise {
         measured.into()
     }
 
-    fn prox(&self, strength: Strength, v: &mut [f64], step: f64, scales: Option<&[f64]>) {
-        match scales {
-            None => with_entries!(self, [], |inputs, split| update(v, inputs, move |v, values| {
-                split(values).1.shrink(strength, v, step)
-            })),
-            Some(scales) => {
-                with_entries!(self, [scales], |inputs, split| update(v, inputs, move |v, values| {
-                    let ([scale], entry) = split(values);
-                    entry.shrink(strength, v, step * scale)
-                }))
-            }
-        }
+    fn prox(&self, strength: Strength, v: &mut [f64], step: f64) {
+        with_entries!(self, [], |inputs, split| update(v, inputs, move |v, values| split(values)
+            .1
+            .shrink(strength, v, step)))
     }
 
     fn conjugate(&self, strength: Strength, x: &[f64], gradient: &[f64], scale: f64) -> f64 {

@@ -45,8 +45,8 @@ pub(crate) trait Structure: Send + Sync {
     /// Unpenalised entries, and entries held by a bound, do not count towards the second.
     fn measure(&self, x: &[f64], gradient: &[f64]) -> (f64, f64);
 
-    /// `v ← argmin p(x) + Σ (xᵢ − vᵢ)² / (2 · step · scalesᵢ)`. Scales are equal within a group.
-    fn prox(&self, strength: Strength, v: &mut [f64], step: f64, scales: Option<&[f64]>);
+    /// `v ← argmin step · p(x) + ½ ‖x − v‖²`.
+    fn prox(&self, strength: Strength, v: &mut [f64], step: f64);
 
     /// `p*(−scale · gradient)`. Where that is infinite only through an unpenalised entry, the entry
     /// gives the first-order estimate `|xᵢ · gradientᵢ|`: see [`Self::unbalanced`].
@@ -107,7 +107,7 @@ impl Regularizer {
 
     /// `v ← prox_{step·p}(v)`.
     pub fn prox(&self, v: &mut [f64], step: f64) {
-        self.structure.prox(self.strength, v, step, None);
+        self.structure.prox(self.strength, v, step);
     }
 
     /// `out = prox_{step·p}(x − step · gradient)`.

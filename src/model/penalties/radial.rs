@@ -119,13 +119,12 @@ impl Structure for Radial {
         (sum, gauge)
     }
 
-    fn prox(&self, Strength { lambda, l2 }: Strength, v: &mut [f64], step: f64, scales: Option<&[f64]>) {
-        if self.plain_pairs && scales.is_none() {
+    fn prox(&self, Strength { lambda, l2 }: Strength, v: &mut [f64], step: f64) {
+        if self.plain_pairs {
             return modulus::shrink(v, step * lambda, (1.0 + step * l2).recip());
         }
         let share = self.profile.l1_share;
         for (members, weight) in self.weighted_groups() {
-            let step = step * scales.map_or(1.0, |scales| scales[members[0]]);
             let (threshold, damping) = (step * lambda * weight, (1.0 + step * l2).recip());
             members.iter().for_each(|&i| v[i] = self.shrink(v[i], share * threshold));
             let length = norm(members, v);
