@@ -17,7 +17,7 @@ pub(crate) const LANE_BUTTERFLY: f64 = 0.12;
 /// Starting a kernel on one row.
 pub(crate) const ROW: f64 = 15.0;
 /// The least work that repays waking another thread.
-pub(crate) const TASK: f64 = 60_000.0;
+pub(crate) const TASK: f64 = 150_000.0;
 
 /// Reading and writing `len` values.
 pub(crate) fn pass<T>(len: usize) -> f64 {
