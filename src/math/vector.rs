@@ -11,8 +11,10 @@ use rayon::prelude::*;
 pub(crate) const BLOCK: usize = 64;
 /// Independent accumulators in a short sum: enough to hide the latency of an addition.
 const LANES: usize = 8;
-/// Entries in one task. Shorter vectors stay on one thread, since waking another costs more.
+/// Entries in one task.
 const CHUNK: usize = 1 << 15;
+/// Shorter vectors stay on one thread: moving them to another core's cache costs more than the pass.
+const PARALLEL_LEN: usize = 6 * CHUNK;
 
 /// Runs `kernel` compiled for the best instruction set of this processor.
 #[inline(always)]
@@ -35,7 +37,7 @@ pub(crate) fn clamped(value: f64, lower: f64, upper: f64) -> f64 {
 /// Calls `kernel(offset, chunk)` on consecutive chunks of `out`, in parallel where that pays.
 /// Kernels are trait objects so that rayon's machinery is compiled once, not for each of them.
 pub(crate) fn for_chunks(out: &mut [f64], kernel: &(dyn Fn(usize, &mut [f64]) + Sync)) {
-    if out.len() < 2 * CHUNK {
+    if out.len() < PARALLEL_LEN {
         kernel(0, out);
     } else {
         out.par_chunks_mut(CHUNK).enumerate().for_each(|(k, chunk)| kernel(k * CHUNK, chunk));
@@ -48,7 +50,7 @@ pub(crate) fn merge_chunks<T: Send>(
     kernel: &(dyn Fn(usize, usize) -> T + Sync),
     merge: &dyn Fn(T, T) -> T,
 ) -> T {
-    if len < 2 * CHUNK {
+    if len < PARALLEL_LEN {
         return kernel(0, len);
     }
     let parts: Vec<T> = (0..len.div_ceil(CHUNK))

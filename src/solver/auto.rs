@@ -31,7 +31,7 @@ const BLUR_ERROR: f64 = 0.3;
 /// A round of windows may cost this many applications, plus the work so far,
 const FIRST_ROUND: f64 = 10.0;
 /// up to this share of what the stencil predicts for first-order steps.
-const ROUND_OF_PREDICTED: f64 = 0.4;
+const ROUND_OF_PREDICTED: f64 = 0.25;
 /// Beyond that, it may cost this share of the other routes' work: of what they spent, and of what they
 /// still seem to need.
 const ROUND_OF_SPENT: f64 = 0.2;
@@ -46,7 +46,7 @@ const SETTLED: f64 = 0.01;
 /// or this share where the stencil makes Newton steps cheap.
 const SETTLED_WITH_STENCIL: f64 = 0.05;
 /// The factor on that share after a Newton step fails, until one succeeds.
-const BACK_OFF: f64 = 0.25;
+const BACK_OFF: f64 = 0.5;
 /// Steps between looks at the signs: at least this many, and this share of those taken.
 const LOOK_INTERVAL: (usize, f64) = (4, 0.1);
 /// First-order steps between Newton steps on the face. They bring in the violators.

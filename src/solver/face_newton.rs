@@ -16,8 +16,9 @@ const LEAVE: f64 = 0.5;
 const STEPS_PER_LOOK: usize = 2;
 /// Under a curved loss or penalty, the share of the residual below which the quadratic model is not trusted.
 const FORCING: f64 = 0.03;
-/// Ever smaller faces that one step tries before it is given up.
-const FACES_PER_STEP: usize = 4;
+/// A step goes on to smaller faces, at most so many, while each cuts the objective's rise to this share.
+const MOST_FACES: usize = 8;
+const REPAIRED: f64 = 0.5;
 /// Under a loss that is not squared, halvings of a step that does not lower the objective.
 const HALVINGS: usize = 3;
 
@@ -27,17 +28,19 @@ const HALVINGS: usize = 3;
 /// gained. The rest then get a step of their own on the smaller face, to make up for it.
 pub(super) fn step(run: &mut Run<'_>, point: &mut Point, most_steps: usize) -> Step<bool> {
     let most = run.model.objective(point) + run.resolution();
-    let (mut trial, mut reached) = (None, None);
-    for _ in 0..FACES_PER_STEP as f64 as usize {
-        let Some(mut next) = solve_face(run, trial.as_ref().unwrap_or(point), most_steps, &mut reached)?
-        else {
-            break;
-        };
-        if run.model.objective(&next) <= most {
-            std::mem::swap(point, &mut next);
+    let (mut trial, mut reached, mut last_excess) = (None, None, f64::INFINITY);
+    for _ in 0..MOST_FACES {
+        let from = trial.as_ref().unwrap_or(point);
+        let Some(next) = solve_face(run, from, most_steps, &mut reached)? else { break };
+        let excess = run.model.objective(&next) - most;
+        if excess <= 0.0 {
+            *point = next;
             return run.observe(point).map(|()| true);
         }
-        trial = Some(next);
+        if excess > REPAIRED * last_excess {
+            break;
+        }
+        (trial, last_excess) = (Some(next), excess);
     }
     Ok(false)
 }

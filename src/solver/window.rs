@@ -57,7 +57,7 @@ pub(super) struct Window {
     pub indices: Vec<usize>,
     keys: Vec<isize>,
     /// How many are non-zero, and how many others would move.
-    support: usize,
+    pub support: usize,
     violators: usize,
 }
 

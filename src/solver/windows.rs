@@ -32,6 +32,11 @@ const INNER_PROGRESS: f64 = 1e-3;
 /// When the solves cost less than this share of a round's two applications, windows grow by this factor:
 /// larger ones need fewer rounds.
 const CHEAP_ROUND: (f64, f64) = (0.5, 1.3);
+/// Where the support fills more than this share of its windows, they take many rounds and the face does
+/// better. Their solves are then priced at this multiple of their cost.
+const DENSE: (f64, f64) = (0.25, 8.0);
+/// That holds up to this condition number. Beyond it, CG on the face is slower still.
+const MILD_CONDITION: f64 = 2000.0;
 /// A shortened step keeps the old support beside the new, so one is taken only if it is this short.
 const SHORT_STEP: f64 = 0.6;
 /// A step is shortened to no less than this share at a time, and at most so often.
@@ -147,8 +152,13 @@ impl Windows {
         }
         let (solving, applying) =
             (windows.iter().map(Window::cost).sum::<f64>(), 2.0 * run.operator.cost.application);
-        if solving + applying > allowance {
-            return Ok(Round::TooDear(solving + applying));
+        let density = windows.iter().map(|window| window.support.pow(2)).sum::<usize>() as f64
+            / (extent.iter().product::<isize>() as f64
+                * windows.iter().map(|window| window.support).sum::<usize>() as f64);
+        let face_is_better = density > DENSE.0 && stencil.condition(strength.l2) < MILD_CONDITION;
+        let price = applying + solving * if face_is_better { DENSE.1 } else { 1.0 };
+        if price > allowance {
+            return Ok(Round::TooDear(price));
         }
         run.operator.counts.note(Route::Windows);
         run.operator.counts.outer_steps += 1;

@@ -12,7 +12,7 @@ use crate::math::vector::vectorized;
 use crate::probe::stencil::{Stencil, Table};
 
 /// Entries in a row of `F`. More cut the CG steps further, at a cubic cost to build.
-const ROW: usize = 12;
+const ROW: usize = 8;
 /// Rows that are factored side by side, one in each vector lane.
 const BATCH: usize = 32;
 /// Added to the diagonal, as a share of it. It keeps `F` from amplifying directions that the next
@@ -21,7 +21,7 @@ const RIDGE: f64 = 1e-6;
 /// The further share for each unit of the stencil's error.
 const RIDGE_PER_ERROR: f64 = 1e-2;
 /// Nanoseconds to build one row.
-pub(crate) const ROW_COST: f64 = 300.0;
+pub(crate) const ROW_COST: f64 = 150.0;
 /// Batches in one parallel task.
 const TASK_BATCHES: usize = 8;
 
