@@ -37,11 +37,12 @@ impl Model {
         let linear = self.linear_term(&point.x);
         let (objective, size) =
             (point.loss - linear + penalty, point.loss - self.fit.least + penalty + linear.abs());
-        let relative_to = |bound: f64| match objective - bound {
-            excess if excess.is_nan() => f64::INFINITY,
-            // Below one unit of rounding a gap proves nothing.
-            excess if size > 0.0 => (excess / size).max(f64::EPSILON),
-            excess if excess <= 0.0 => 0.0,
+        // Below one unit of rounding a gap proves nothing, and a bound above the objective is no bound.
+        let rounding = f64::EPSILON * (size + self.fit.least.abs());
+        let relative_to = |bound: f64| match (objective - bound).abs() {
+            excess if !excess.is_finite() => f64::INFINITY,
+            excess if size > 0.0 => excess.max(rounding) / size,
+            excess if excess <= rounding => 0.0,
             _ => f64::INFINITY,
         };
         let radius = regularizer.strength.lambda * regularizer.structure.slopes().1;

@@ -4,7 +4,7 @@
 //! decision is made from estimated work, never from the clock.
 
 use super::fista::Fista;
-use super::forecast::Forecast;
+use super::forecast::{Forecast, Pace};
 use super::run::Run;
 use super::sweeps::Sweeps;
 use super::{face_newton, working_set};
@@ -43,10 +43,12 @@ const STAGE_SOLVED: f64 = 1.5;
 const STAGE_PATIENCE: usize = 20;
 /// The face is settled when this share of the signs changed since the last look,
 const SETTLED: f64 = 0.01;
-/// or this share where the stencil makes Newton steps cheap.
+/// which shrinks in proportion after this many steps, as there is ever more momentum to lose.
+const EARLY_STEPS: f64 = 60.0;
+/// Where a stencil makes Newton steps strong, this share holds throughout.
 const SETTLED_WITH_STENCIL: f64 = 0.05;
-/// The factor on that share after a Newton step fails, until one succeeds.
-const BACK_OFF: f64 = 0.5;
+/// After a poor Newton step, the face is left alone for this share of the work so far.
+const REST: f64 = 0.1;
 /// Steps between looks at the signs: at least this many, and this share of those taken.
 const LOOK_INTERVAL: (usize, f64) = (4, 0.1);
 /// First-order steps between Newton steps on the face. They bring in the violators.
@@ -64,7 +66,7 @@ pub(super) fn solve(run: &mut Run<'_>, point: &mut Point) -> Step {
         forecast: Forecast::default(),
         steps: 0,
         columns_work: 0.0,
-        caution: 1.0,
+        faces_from: 0.0,
     };
     if auto.columns_look_promising(run, point)? {
         auto.race_columns(run, point)?;
@@ -73,15 +75,17 @@ pub(super) fn solve(run: &mut Run<'_>, point: &mut Point) -> Step {
         if auto.steps >= STEPS_BEFORE_PROBES || run.probes.known_stencil().is_some() {
             auto.use_structure(run, point)?;
         }
+        let mark = Pace::mark(run, point);
         auto.first_order_steps(
             run,
             point,
             LOOK_INTERVAL.0.max((LOOK_INTERVAL.1 * auto.steps as f64) as usize),
         )?;
+        let pace = mark.until_now(run, point);
         auto.forecast.record(run);
         auto.try_columns(run, point)?;
         if auto.face_has_settled(run, point) {
-            auto.follow_faces(run, point)?;
+            auto.follow_faces(run, point, pace)?;
         }
     }
 }
@@ -100,8 +104,8 @@ struct Auto {
     steps: usize,
     /// The work spent on the working set.
     columns_work: f64,
-    /// The factor on the share of changed signs that counts as settled.
-    caution: f64,
+    /// The total work before which the face is left alone.
+    faces_from: f64,
 }
 
 impl Auto {
@@ -251,26 +255,35 @@ impl Auto {
             [f64::from(differ(now, old)), f64::from(now != 0.0)]
         });
         self.signs.copy_from_slice(&point.x);
-        let share = if run.probes.known_stencil().is_some() { SETTLED_WITH_STENCIL } else { SETTLED };
+        let share = if run.probes.known_stencil().is_some() {
+            SETTLED_WITH_STENCIL
+        } else {
+            SETTLED * (EARLY_STEPS / self.steps as f64).min(1.0)
+        };
         let at_lambda = self
             .fista
             .as_ref()
             .is_none_or(|fista| fista.least_lambda <= run.model.regularizer.strength.lambda);
-        at_lambda && changed <= self.caution * share * support
+        at_lambda && run.work() >= self.faces_from && changed <= share * support
     }
 
-    /// Newton steps on the face while they succeed, for at most the work spent so far.
-    fn follow_faces(&mut self, run: &mut Run<'_>, point: &mut Point) -> Step {
-        let limit = 2.0 * run.work() - self.started;
-        while run.work() < limit {
-            if !face_newton::step(run, point, self.steps.max(LEAST_CG_STEPS))? {
-                self.caution *= BACK_OFF;
+    /// Newton steps on the face while they keep pace with the first-order steps before them, for at most
+    /// the work spent so far. Each one costs the momentum, so a poor one is followed by a rest.
+    fn follow_faces(&mut self, run: &mut Run<'_>, point: &mut Point, pace: Pace) -> Step {
+        let began = run.work();
+        while run.work() < 2.0 * began - self.started {
+            let mark = Pace::mark(run, point);
+            let moved = face_newton::step(run, point, self.steps.max(LEAST_CG_STEPS))?;
+            if moved {
+                self.moved();
+                self.first_order_steps(run, point, STEPS_BETWEEN_FACES)?;
+                self.signs.copy_from_slice(&point.x);
+            }
+            let is_strong = run.probes.known_stencil().is_some();
+            if !(moved && (is_strong || pace.is_kept_by(&mark.until_now(run, point), run))) {
+                self.faces_from = run.work() + REST * (run.work() - self.started);
                 break;
             }
-            self.caution = 1.0;
-            self.moved();
-            self.first_order_steps(run, point, STEPS_BETWEEN_FACES)?;
-            self.signs.copy_from_slice(&point.x);
         }
         Ok(())
     }

@@ -11,7 +11,7 @@ use crate::system::System;
 use crate::system::cg::{ConjugateGradient, Preconditioner};
 
 /// CG leaves once the face's own error, squared, is this multiple of its squared residual.
-const LEAVE: f64 = 0.5;
+const LEAVE: f64 = 2.0;
 /// CG steps between looks at the entries off the face, which take passes over all of them.
 const STEPS_PER_LOOK: usize = 2;
 /// Under a curved loss or penalty, the share of the residual below which the quadratic model is not trusted.

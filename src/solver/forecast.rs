@@ -1,7 +1,11 @@
 //! How much work first-order steps still need. The other routes are measured against it.
 
 use super::run::Run;
+use crate::model::Point;
 use crate::probe::stencil::Stencil;
+
+/// A stretch keeps pace if it gains this share of what is expected, since any route slows as it goes.
+const KEPT_PACE: f64 = 0.3;
 
 /// The least gap so far, against the work at which it was recorded.
 #[derive(Default)]
@@ -34,5 +38,42 @@ impl Forecast {
         2.0 * run.operator.cost.application
             * stencil.condition(run.model.regularizer.strength.l2).sqrt()
             * run.tol.recip().ln()
+    }
+}
+
+/// The fall of the objective over a stretch of work.
+pub(super) struct Pace {
+    gain: f64,
+    work: f64,
+    /// The gap at the end of the stretch.
+    gap: f64,
+}
+
+/// The start of such a stretch.
+pub(super) struct Mark {
+    objective: f64,
+    work: f64,
+}
+
+impl Mark {
+    pub fn until_now(self, run: &Run<'_>, point: &Point) -> Pace {
+        Pace {
+            gain: self.objective - run.model.objective(point),
+            work: run.work() - self.work,
+            gap: run.latest.estimate,
+        }
+    }
+}
+
+impl Pace {
+    pub fn mark(run: &Run<'_>, point: &Point) -> Mark {
+        Mark { objective: run.model.objective(point), work: run.work() }
+    }
+
+    /// Whether a later stretch gained as fast, given that what is left to gain goes with the gap's square.
+    pub fn is_kept_by(&self, later: &Self, run: &Run<'_>) -> bool {
+        let expected =
+            KEPT_PACE * self.gain * (later.work / self.work) * (later.gap / self.gap).min(1.0).powi(2);
+        later.gain + run.resolution() >= expected
     }
 }

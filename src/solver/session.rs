@@ -91,7 +91,9 @@ impl Session {
              give lambda itself (or, for the Poisson loss, a background)"
         );
         let (at_rest, mut gauge) = structure.measure(&point.x, &point.gradient);
-        if !structure.unbalanced(&point.x, &point.gradient).is_empty() {
+        // No finite λ holds an unpenalised entry, so only those follow a step under this one.
+        self.model.regularizer.with_lambda(f64::MAX).descend(&mut rest, &point.x, &point.gradient, 1.0);
+        if rest != point.x {
             // Unpenalised entries explain part of the data first.
             let mut lambda = gauge / slope_at_zero;
             for _ in 0..RAISE.1 {
