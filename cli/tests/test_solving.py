@@ -81,7 +81,7 @@ BLUR = "shape = [4, 5]\nkernel = [[1, 3, 2], [2, 6, 4], [-1, -3, -2]]\nboundary 
             dense(lambda x: scipy.fft.dct([x[:4], x[2:]], norm="ortho"), 6),
         ),
         ("restriction", "mask = [true, false, true]", np.eye(3)[[0, 2]]),
-        ("restriction", "shape = [4]\nindices = [3, 0, 3]", np.eye(4)[[3, 0, 3]]),
+        ("selection", "shape = [4]\nindices = [3, 0, 3]", np.eye(4)[[3, 0, 3]]),
         ("mixing", f"shape = [2]\nvalues = {A.tolist()}", np.kron(A, np.eye(2))),
         (
             "sparse_matrix",
@@ -103,7 +103,7 @@ def test_kinds(ssnal, tmp_path, kind, keys, matrix):
 
 def test_real_x_under_complex_measurements(ssnal, tmp_path):
     matrix = scipy.fft.fft(np.eye(7), norm="ortho")
-    assert_optimal(ssnal, tmp_path, 'kind = "fft"\nshape = [7]', matrix, "real = true", real=True)
+    assert_optimal(ssnal, tmp_path, 'kind = "fft"\nshape = [7]', matrix, "real_input = true", real=True)
 
 
 @pytest.mark.parametrize(

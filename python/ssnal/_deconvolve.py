@@ -24,6 +24,7 @@ _CHOICES: Converters = {
     "poisson": flag,
     "debias": flag,
 }
+_PICTURE_TOL = 1e-4
 
 
 def deconvolve(
@@ -73,7 +74,8 @@ def deconvolve(
     separate_axes
         Axes of channels or time points. Each index along them is solved alone, and `psf` lacks them.
     **settings
-        `tol`, `method`, the limits, `threads`, `callback` and `progress`, as for `lasso`.
+        `tol`, `method`, the limits, `threads`, `callback` and `progress`, as for `lasso`. As in the
+        command, `tol` is 1e-4 by default: a picture does not change visibly below it.
     """
     check_names(settings, Settings)
     image, psf = floats("image", image, is_complex=False), floats("psf", psf, is_complex=False)
@@ -83,6 +85,7 @@ def deconvolve(
     if any(value is not None for value in (lam, lambda_ratio, noise)):
         choices |= target(*one_of(lam=lam, lambda_ratio=lambda_ratio, noise=noise))
         choices.pop("estimate_noise", None)
+    settings.setdefault("tol", _PICTURE_TOL)
     with native_settings(settings) as native:
         fields = _native.deconvolve(image, psf, choices, native)
     frames = [Frame(**frame | {"solution": Solution(**frame["solution"])}) for frame in fields.pop("frames")]

@@ -134,7 +134,7 @@ def native_settings(options: Mapping[str, Any], threads: int | None = None) -> I
             raise ValueError(f"threads is {threads}; give at most {_MOST_THREADS}")
     with pool(threads), watchers(options) as watch:
         if watch is not None:
-            settings["callback"] = lambda *fields: watch(Progress(*fields))
+            settings["callback"] = lambda *fields: watch(_progress(*fields))
         yield settings
 
 
@@ -164,3 +164,9 @@ def _progress_bar() -> Any:
     except ImportError:
         raise ImportError("progress=True needs tqdm: pip install 'ssnal[progress]'") from None
     return tqdm(desc="ssnal", unit=" applications")
+
+
+def _progress(iterations: int, applications: int, objective: float, gap: float, elapsed: float) -> Progress:
+    return Progress(
+        iterations=iterations, applications=applications, objective=objective, gap=gap, elapsed=elapsed
+    )

@@ -111,7 +111,7 @@ class Deconvolved:
     """Each channel or time point, in row-major order of the separate axes."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Progress:
     """The state of a running solve, as its callback sees it."""
 

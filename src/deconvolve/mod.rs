@@ -42,9 +42,9 @@ impl FromStr for Basis {
     /// Reads `pixels`, `dct`, `wavelet` (which is `sym4`) or a wavelet's name.
     fn from_str(name: &str) -> Result<Self, Error> {
         match name {
-            "pixel" | "pixels" => Ok(Self::Pixels),
+            "pixels" => Ok(Self::Pixels),
             "dct" => Ok(Self::Dct),
-            "wavelet" | "wavelets" => Ok(Self::Wavelet(DEFAULT_WAVELET.into())),
+            "wavelet" => Ok(Self::Wavelet(DEFAULT_WAVELET.into())),
             _ if ssnal_operators::wavelet(&[2], name, 1).is_ok() => Ok(Self::Wavelet(name.into())),
             _ => Err(Error::Invalid(format!(
                 "unknown basis {name:?}; use pixels, dct, wavelet, or one of haar, db1 to db10 and sym2 to sym10"
@@ -226,9 +226,9 @@ impl Deconvolution {
         let mut frames: Vec<Frame> = Vec::new();
         for index in ndarray::indices(outer) {
             let mut settings = settings.clone();
-            let left = (count - frames.len()) as f64;
+            let left = u32::try_from(count - frames.len()).unwrap_or(u32::MAX);
             settings.time_limit =
-                settings.time_limit.map(|limit| limit.saturating_sub(start.elapsed()).div_f64(left));
+                settings.time_limit.map(|limit| limit.saturating_sub(start.elapsed()) / left);
             if frames.last().is_some_and(|frame| frame.solution.status == Status::Interrupted) {
                 settings = settings.callback(|_| ControlFlow::Break(()));
             }

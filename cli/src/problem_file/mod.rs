@@ -106,7 +106,7 @@ mod tests {
             ]
             [[operator]]
             kind = "kronecker"
-            parts = [{ kind = "matrix", values = [[1, 2], [3, 4]] }, { kind = "restriction", shape = 3, indices = [0, 2] }]
+            parts = [{ kind = "matrix", values = [[1, 2], [3, 4]] }, { kind = "selection", shape = 3, indices = [0, 2] }]
         "#;
         let folder = tempfile::tempdir().unwrap();
         crate::files::fuzz::fuzz(&[sample.replace("  ", "").into()], |bytes| {

@@ -11,7 +11,7 @@ use super::operator::indices;
 use crate::files::Array;
 
 pub const KEYS: &[&str] = &[
-    "real",
+    "real_input",
     "nonnegative",
     "weights",
     "normalize",
@@ -86,7 +86,7 @@ impl Model {
         );
         let nonnegative = keys.flag("nonnegative")?;
         Ok(Self {
-            real: keys.flag("real")? || nonnegative || keys.has("lower") || keys.has("upper"),
+            real: keys.flag("real_input")? || nonnegative || keys.has("lower") || keys.has("upper"),
             nonnegative,
             normalize: keys.flag("normalize")?,
             l2: keys.number("l2")?.unwrap_or(0.0),

@@ -22,7 +22,8 @@ const KINDS: [(&str, &[&str]); 19] = [
     ("fft", &["shape"]),
     ("wavelet", &["shape", "name", "levels"]),
     ("windowed_dct", &["shape", "frame", "hop"]),
-    ("restriction", &["mask", "shape", "indices"]),
+    ("restriction", &["mask"]),
+    ("selection", &["shape", "indices"]),
     ("mixing", &["shape", "values"]),
     ("sparse_matrix", &["shape", "rows", "columns", "values"]),
     ("product", &["parts"]),
@@ -120,7 +121,7 @@ fn atom(kind: &str, keys: Keys) -> Result<Recipe> {
             let (table, degree) = (as_matrix(array("values")?).into_real()?, count("degree")?);
             return Ok(recipe(move || Ok(op::polynomial(&table, degree)?.into())));
         }
-        "restriction" if keys.has("mask") || !keys.has("indices") => {
+        "restriction" => {
             ensure!(
                 !keys.has("mask") || !keys.has("indices") && !keys.has("shape"),
                 "give `mask`, or `shape` with `indices`"
@@ -153,7 +154,7 @@ fn atom(kind: &str, keys: Keys) -> Result<Recipe> {
             let (frame, hop) = (count("frame")?, count("hop")?);
             recipe(move || Ok(op::windowed_dct(&shape, frame, hop)?.into()))
         }
-        "restriction" => {
+        "selection" => {
             let indices = indices(keys, "indices")?;
             recipe(move || Ok(op::selection::<f64>(&shape, &indices)?.into()))
         }

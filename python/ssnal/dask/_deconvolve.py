@@ -113,7 +113,14 @@ def deconvolve(
         history = [state.certificate()]
         while True:
             (objective, gap), sweeps, elapsed = history[-1], len(history) - 1, time.monotonic() - started
-            stop = watch is not None and watch(Progress(sweeps, state.applications, objective, gap, elapsed))
+            now = Progress(
+                iterations=sweeps,
+                applications=state.applications,
+                objective=objective,
+                gap=gap,
+                elapsed=elapsed,
+            )
+            stop = watch is not None and watch(now)
             endings: dict[Status, bool] = {
                 "converged": gap <= tol,
                 "interrupted": stop,
