@@ -24,7 +24,7 @@ def test_defaults_find_the_background_the_noise_and_the_flux(rng):
 def test_given_choices_are_the_problem_that_is_solved(rng, boundary):
     _, image = stars(rng, (20, 16), PSF, boundary)
     result = ssnal.deconvolve(
-        image + 2, PSF, lam=0.01, boundary=boundary, background=2, l2=0, nonnegative=False
+        image + 2, PSF, lam=0.01, boundary=boundary, background=2, l2=0, nonnegative=False, tol=1e-6
     )
     A = matrix_of(lambda x: blur(x, PSF, boundary), image.shape)
     assert lasso_gap(A, image, result.image, 0.01) <= 1e-6

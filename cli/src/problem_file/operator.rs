@@ -11,7 +11,7 @@ use crate::limits::MAX_NESTING;
 pub type Recipe = Box<dyn FnOnce() -> Result<AnyOperator> + Send>;
 
 const COMMON_KEYS: [&str; 3] = ["kind", "adjoint", "scale"];
-const KINDS: [(&str, &[&str]); 19] = [
+const KINDS: [(&str, &[&str]); 20] = [
     ("identity", &["shape"]),
     ("diagonal", &["values"]),
     ("matrix", &["values"]),
