@@ -29,6 +29,8 @@ pub use tasks::{BatchItem, CrossValidation, Folds, Lambdas, Prepared};
 /// Runs the code in the manual as tests.
 #[cfg(doctest)]
 mod manual {
+    #[doc = include_str!("../README.md")]
+    struct Readme;
     #[doc = include_str!("../docs/models.md")]
     struct Models;
     #[doc = include_str!("../docs/operators.md")]

@@ -1,5 +1,7 @@
 //! The certificate of a point, from the true operator.
 
+use std::borrow::Cow;
+
 use crate::Error;
 use crate::math::vector::{add_scaled, gather, norm_squared, update};
 use crate::model::certificate::Gap;
@@ -46,15 +48,15 @@ pub(crate) fn certify(
     if operator.settings.check_adjoint && model.linear.is_none() && asymmetry > ROUNDING_MISMATCH * products {
         return Err(Error::WrongAdjoint { mismatch: asymmetry / products }.into());
     }
-    let mut dual = point.clone();
+    let mut dual = Cow::Borrowed(&*point);
     let feasible = balance(operator, model, &mut dual, may_balance)? && model.fit.admits(&point.image);
     let mut gap = model.gap(&dual);
     let feasible = feasible && stays_balanced(model, &dual, gap.scale);
     // Weak duality takes ⟨y, A x⟩ = ⟨Aᵀy, x⟩, so whatever an inexact operator misses it by is not proven.
     gap.relative =
         if feasible { gap.relative + asymmetry / gap.size.max(f64::MIN_POSITIVE) } else { f64::INFINITY };
-    update(&mut dual.residual, [], move |y, []| gap.scale * y);
-    Ok(Certified { point: point.clone(), dual: dual.residual, gap })
+    let dual = dual.residual.iter().map(|y| gap.scale * y).collect();
+    Ok(Certified { point: point.clone(), dual, gap })
 }
 
 /// Whether the dual point is still balanced once it is scaled. Where `Aᵀy = c`, `scale · Aᵀy` is not `c`.
@@ -70,7 +72,7 @@ fn stays_balanced(model: &Model, dual: &Point, scale: f64) -> bool {
 
 /// Moves `dual.residual` so that `dual.gradient` vanishes on the unpenalised entries `U`, which no
 /// scaling can achieve: `y ← y − W A_U w` with `A_Uᵀ W A_U w = gradient_U`. Returns whether it did.
-fn balance(operator: &mut Metered, model: &Model, dual: &mut Point, may_apply: bool) -> Step<bool> {
+fn balance(operator: &mut Metered, model: &Model, dual: &mut Cow<'_, Point>, may_apply: bool) -> Step<bool> {
     if model.regularizer.strength.l2 > 0.0 {
         return Ok(true);
     }
@@ -88,6 +90,7 @@ fn balance(operator: &mut Metered, model: &Model, dual: &mut Point, may_apply: b
         if !may_apply {
             return Ok(false);
         }
+        let dual = dual.to_mut();
         face.diagonal = vec![0.0; face.len()];
         let weights = model.fit.curvature(&dual.image);
         let system = System { face: &face, shift: 0.0, weights: weights.as_deref() };

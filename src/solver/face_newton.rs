@@ -85,7 +85,9 @@ fn solve_face(
                 Some(level) => level,
             };
             let wrong = off_face + overshoot * mean_norm * mean_norm;
-            if wrong > LEAVE * residual || run.model.gap(&trial.point).estimate <= run.tol {
+            if wrong > LEAVE * residual
+                || (overshoot == 0.0 && run.model.gap(&trial.point).estimate <= run.tol)
+            {
                 break;
             }
         }
