@@ -129,7 +129,10 @@ def test_a_persisted_image(client, rng, derived):
 def test_the_oracle_certifies_star_fields(reference_data, client, tmp_path, case, chunk):
     folder = reference_data / "cases" / case
     image, psf = da.from_array(np.load(folder / "b.npy"), chunk), np.load(folder / "kernel.npy")
-    np.save(tmp_path / "x.npy", ssnal.dask.deconvolve(image, psf, lambda_ratio=1e-3, boundary="periodic").x)
+    np.save(
+        tmp_path / "x.npy",
+        ssnal.dask.deconvolve(image, psf, lambda_ratio=1e-3, boundary="periodic").x.compute(),
+    )
     oracle = [sys.executable, reference_data / "tools" / "oracle.py", "certify"]
     report = subprocess.check_output([*oracle, folder / "problem.toml", tmp_path / "x.npy"])
     assert json.loads(report)["gap"] <= 1e-6
@@ -189,7 +192,7 @@ print(len(os.listdir("/proc/self/task")))
 ssnal.dask.deconvolve(da.from_array(image, 512), psf, lambda_ratio=0.5)
 ssnal.dask.batch(ssnal.operators.identity(image.shape), [image], lam=2)
 print(len(os.listdir("/proc/self/task")))
-ssnal.operators.convolution((512, 512), psf, "zero") @ image[:, :512]
+ssnal.operators.convolution((2048, 2048), psf, "zero") @ np.ones((2048, 2048))
 print(len(os.listdir("/proc/self/task")))
 """
     environment = os.environ | {"RAYON_NUM_THREADS": "16"}

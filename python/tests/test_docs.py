@@ -14,7 +14,7 @@ import ssnal
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-@pytest.mark.parametrize("page", ["python.md", "migrating.md", "dask.md"])
+@pytest.mark.parametrize("page", ["../README.md", "python.md", "migrating.md", "dask.md"])
 def test_page(page, tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
     assert blocks

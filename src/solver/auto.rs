@@ -20,9 +20,11 @@ const TELLING_COLUMN: f64 = 0.1;
 const HEAD_START: f64 = 48.0;
 /// which then get this share of its work.
 const RACE_SHARE: f64 = 0.15;
+/// It is judged after this multiple of their work, because it finishes at once when it has its columns.
+const RACE_HANDICAP: f64 = 2.0;
 /// A later move to the working set must cost less than this share of both the work so far and the forecast.
 const COLUMNS_SHARE: f64 = 0.5;
-/// That move is reckoned at this many times the cost of its first round, and given up at the square of that.
+/// That move is reckoned at this many times the cost of its first round, and may overrun by the same factor.
 const COLUMNS_ROUNDS: f64 = 2.0;
 /// First-order steps before the operator's structure is probed. Easy problems are over by then.
 const STEPS_BEFORE_PROBES: usize = 4;
@@ -76,11 +78,8 @@ pub(super) fn solve(run: &mut Run<'_>, point: &mut Point) -> Step {
             auto.use_structure(run, point)?;
         }
         let mark = Pace::mark(run, point);
-        auto.first_order_steps(
-            run,
-            point,
-            LOOK_INTERVAL.0.max((LOOK_INTERVAL.1 * auto.steps as f64) as usize),
-        )?;
+        let interval = LOOK_INTERVAL.0.max((LOOK_INTERVAL.1 * auto.steps as f64) as usize);
+        auto.first_order_steps(run, point, interval)?;
         let pace = mark.until_now(run, point);
         auto.forecast.record(run);
         auto.try_columns(run, point)?;
@@ -183,12 +182,12 @@ impl Auto {
             }
             if planned > head_start {
                 let before = run.work();
-                while rival_work + run.work() - before < (RACE_SHARE * planned) {
+                while rival_work + run.work() - before < RACE_SHARE * planned {
                     self.first_order_steps(run, point, 1)?;
                 }
                 rival_work += run.work() - before;
                 let at_equal_work =
-                    history.iter().find(|&&(work, _)| work >= 2.0 * rival_work).or(history.last());
+                    history.iter().find(|&&(work, _)| work >= RACE_HANDICAP * rival_work).or(history.last());
                 if at_equal_work.is_none_or(|&(_, objective)| objective > run.model.objective(point)) {
                     break;
                 }
@@ -211,8 +210,9 @@ impl Auto {
 
     /// Moves to the working set once the support is small for the work at stake.
     fn try_columns(&mut self, run: &mut Run<'_>, point: &mut Point) -> Step {
-        let stake = COLUMNS_SHARE
-            * (run.work() - self.started - 2.0 * self.columns_work).min(self.forecast.remaining_work(run));
+        // What other routes have spent, less what earlier tries at the working set have.
+        let credit = run.work() - self.started - 2.0 * self.columns_work;
+        let stake = COLUMNS_SHARE * credit.min(self.forecast.remaining_work(run));
         let least = working_set::round_cost(run, count_nonzero(&point.x), 0);
         if COLUMNS_ROUNDS * least > stake || COLUMNS_ROUNDS * working_set::next_round_cost(run, point) > stake
         {
@@ -240,8 +240,7 @@ impl Auto {
         let predicted = ROUND_OF_PREDICTED * Forecast::from_stencil(run, sweeps.stencil());
         let by_others = ROUND_OF_SPENT * (run.work() - self.started - sweeps.work);
         let at_stake = ROUND_OF_SPENT * self.forecast.remaining_work(run);
-        let ramp =
-            |run: &Run<'_>| FIRST_ROUND * run.operator.cost.application + 1.0 * (run.work() - self.started);
+        let ramp = |run: &Run<'_>| FIRST_ROUND * run.operator.cost.application + (run.work() - self.started);
         if sweeps.run(run, point, |run| predicted.min(ramp(run)).max(by_others).min(at_stake))? {
             self.adopt(run, point, &sweeps.point);
         }

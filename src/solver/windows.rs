@@ -86,7 +86,7 @@ impl Windows {
     /// the last may run past the end of the grid.
     fn stretches(&self, axis: usize) -> Vec<(isize, isize)> {
         let len = self.stencil.grid.0[axis];
-        let margin = (1.0 * self.stencil.width[axis] as f64) as isize;
+        let margin = self.stencil.width[axis];
         if self.sides[axis] + margin as f64 >= len as f64 {
             return vec![(0, len)];
         }

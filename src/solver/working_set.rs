@@ -83,7 +83,7 @@ pub(super) fn gain_of_best_column(run: &mut Run<'_>, point: &Point) -> Step<f64>
 fn batch(run: &Run<'_>, support: usize) -> usize {
     let (cost, size) = (run.operator.cost, support as f64);
     let each = cost.column + (BLOCKED_COST * run.operator.rows() as f64 + STREAMED_COST * size) * size;
-    let affordable = (1.0 * cost.application / each) as usize;
+    let affordable = (cost.application / each) as usize;
     let least = LEAST_BATCH + BATCH_SHARE * size;
     affordable.min(MOST_BATCH.0 + MOST_BATCH.1 * support).max(least as usize)
 }
@@ -168,7 +168,7 @@ fn evict(run: &mut Run<'_>, point: &Point, wanted: &[usize]) {
     let mut idle: Vec<usize> =
         columns.indices().iter().copied().filter(|i| wanted.binary_search(i).is_err()).collect();
     let upkeep = BLOCKED_COST * (run.operator.rows() * wanted.len()) as f64;
-    let mut room = (1.0 * wanted.len() as f64 * (run.operator.cost.column / upkeep).max(1.0)) as usize;
+    let mut room = (wanted.len() as f64 * (run.operator.cost.column / upkeep).max(1.0)) as usize;
     while room > 0 && !Columns::fit(run.operator, wanted.len() + room.min(idle.len()), true) {
         room /= 2;
     }
