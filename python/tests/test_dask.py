@@ -2,11 +2,13 @@
 
 import json
 import os
+import pickle
 import signal
 import subprocess
 import sys
 import threading
 
+import cloudpickle
 import dask
 import dask.array as da
 import numpy as np
@@ -15,6 +17,7 @@ import pytest
 import ssnal
 import ssnal.dask
 import zarr
+from dask.tokenize import tokenize
 from distributed import Client, LocalCluster
 from independent import blur, lasso_gap, stars
 from ssnal import operators
@@ -39,6 +42,18 @@ def client(cluster):
     with Client(cluster) as client:
         client.wait_for_workers(2)
         yield client
+
+
+class Unsplit:
+    """An array that Dask reads as it would a file, and the size of each read."""
+
+    def __init__(self, values):
+        self._values, self.reads = values, []
+        self.shape, self.ndim, self.dtype = values.shape, values.ndim, values.dtype
+
+    def __getitem__(self, box):
+        self.reads.append(self._values[box].size)
+        return self._values[box]
 
 
 def assert_certified(result, image, psf, boundary, nonnegative=False):
@@ -74,6 +89,7 @@ def test_uneven_tiles_on_a_cluster_solve_the_global_problem(client, rng, boundar
     ("shape", "chunks", "psf_shape"),
     [
         ((200,), 41, (6,)),
+        ((395,), 12, (6,)),
         ((30, 40), (30, 2), (4, 5)),
         ((3, 40), (1, 20), (1, 3)),
         ((18, 20, 16), 8, (3, 2, 3)),
@@ -90,22 +106,70 @@ def test_lopsided_psfs_and_small_chunks_locally(rng, shape, chunks, psf_shape, b
 
 
 def test_settled_tiles_are_skipped_and_no_task_reads_more_than_a_chunk(rng):
-    image, reads = np.zeros((160, 160)), []
+    image = np.zeros((160, 160))
     image[:40, :40] = blur(np.pad(rng.random((20, 20)) < 0.05, 10).astype(float), PSF, "zero")
 
-    class Source:
-        shape, ndim, dtype = image.shape, 2, image.dtype
-
-        def __getitem__(self, box):
-            reads.append(image[box].size)
-            return image[box]
-
+    source = Unsplit(image)
     result = ssnal.dask.deconvolve(
-        da.from_array(Source(), 40, name=False), PSF, lambda_ratio=0.01, boundary="zero"
+        da.from_array(source, 40, name=False), PSF, lambda_ratio=0.01, boundary="zero"
     )
     assert_certified(result, image, PSF, "zero")
     assert result.tile_solves == result.sweeps
-    assert max(reads) == 40 * 40
+    assert max(source.reads) == 40 * 40
+
+
+def test_ssnal_deconvolve_can_state_the_same_problem(rng):
+    _, image = stars(rng, (40, 40), PSF, "symmetric")
+    tiled = ssnal.dask.deconvolve(image, 2 * PSF, lam=0.01)
+    same = {"background": 0, "l2": 0, "nonnegative": False, "boundary": "symmetric", "tol": 1e-6}
+    whole = ssnal.deconvolve(image, 2 * PSF, lam=0.01, **same)
+    assert tiled.objective == pytest.approx(whole.frames[0].solution.objective, rel=2e-6)
+
+
+def test_a_sweep_is_one_small_graph(rng):
+    psf = ssnal.gaussian_psf([0.5, 0.5])
+    image, graphs = np.pad(stars(rng, (20, 20), psf, "zero", share=0.05)[1], 150), []
+    with dask.config.set(scheduler=lambda graph, keys: graphs.append(graph) or dask.get(graph, keys)):
+        chunked = da.from_array(Unsplit(image), 20, name=False)
+        result = ssnal.dask.deconvolve(chunked, psf, lambda_ratio=0.05, boundary="zero")
+    assert_certified(result, image, psf, "zero")
+    assert len(graphs) == 1 + result.sweeps
+    assert len(graphs[0]) < chunked.npartitions / 4
+    assert sum(psf.tobytes() in cloudpickle.dumps(task) for task in graphs[1].values()) == 1
+
+
+@pytest.mark.parametrize(
+    "config", [{"scheduler": "processes", "num_workers": 1}, {"optimization.fuse.active": False}]
+)
+def test_an_image_with_a_graph_of_its_own(rng, config):
+    _, trace = stars(rng, (90,), PSF[5], "symmetric", share=0.1)
+    chunked = da.from_array(trace, 25)
+    derived = (chunked - chunked.mean()).rechunk(30) + chunked.mean()
+    with dask.config.set(config):
+        result = ssnal.dask.deconvolve(derived, PSF[5], lambda_ratio=0.3)
+    assert_certified(result, trace, PSF[5] / PSF[5].sum(), "symmetric")
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(result)).x, result.x)
+
+
+def test_operators_have_lasting_tokens():
+    def token(weight):
+        A = operators.convolution(8, [1, weight], "zero") @ operators.dct(8)
+        before = tokenize(A, ensure_deterministic=True)
+        A.apply_adjoint(np.ones(8))
+        assert tokenize(A) == before
+        return before
+
+    assert token(2) == token(2) != token(3)
+
+
+def test_calls_from_within_tasks_leave_the_workers_free(client, table):
+    A, b = table
+
+    def solve(lam):
+        return ssnal.dask.batch(A, [b], lam=lam).status
+
+    calls = [client.submit(solve, 1 + k, workers=worker) for k, worker in enumerate(client.nthreads())]
+    assert [call.result(timeout=100) for call in calls] == [["converged"]] * 2
 
 
 def test_from_zarr_to_zarr(client, rng, tmp_path):

@@ -12,3 +12,6 @@ from ._batch import BatchSolution, batch
 from ._deconvolve import TiledSolution, deconvolve
 
 __all__ = ["BatchSolution", "TiledSolution", "batch", "deconvolve"]
+
+# As in `ssnal`, pickles must not name a private module.
+BatchSolution.__module__ = TiledSolution.__module__ = __name__

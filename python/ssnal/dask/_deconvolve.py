@@ -68,7 +68,8 @@ def deconvolve(
     """Minimises ½‖psf ∗ x − image‖² + λ‖x‖₁ over a whole chunked array, with a certificate for all of it.
 
     Overlapping tiles, one for each chunk, are solved with their surroundings held fixed, in sweeps that
-    never raise the objective. Nothing is estimated from the data: subtract any background first.
+    never raise the objective. Unlike `ssnal.deconvolve` it estimates nothing, so subtract any background
+    first. The defaults of `boundary`, `nonnegative` and `tol` differ from that function's too.
 
     Parameters
     ----------
@@ -104,10 +105,10 @@ def deconvolve(
     budget = None if memory_budget is None else count("memory_budget", memory_budget)
     kernel = _native.normalized_psf(floats("psf", psf, is_complex=False))
     model = Model(kernel, boundary, flag("nonnegative", nonnegative), strength, budget)
-    state = Sweeps(_checked(image, model), model)
+    array = _checked(image, model)
 
     with watchers({"callback": callback, "progress": progress}) as watch:
-        state.measure()
+        state = Sweeps(array, model)
         if name == "lambda_ratio":
             state.model = replace(model, lam=strength * state.totals().pull)
         history = [state.certificate()]
@@ -131,9 +132,7 @@ def deconvolve(
             if status := next((status for status, reached in endings.items() if reached), None):
                 break
             aim = max(_SWEEP_GAIN * min(gap, 1), tol / 3)
-            for tiles in state.tiling.by_colour(state.unsettled(aim)):
-                state.solve(tiles, _TILE_MARGIN * aim)
-            state.measure()
+            state.sweep(state.unsettled(aim), _TILE_MARGIN * aim)
             history.append(state.certificate())
 
     solution = TiledSolution(

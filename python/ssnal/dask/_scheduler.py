@@ -12,7 +12,7 @@ import dask.threaded
 from dask.base import get_scheduler
 from dask.core import flatten
 from dask.optimization import cull
-from dask.task_spec import Task, TaskRef
+from dask.task_spec import Alias, DataNode, List, Task, TaskRef
 
 from .._convert import Shape, numeric
 
@@ -42,13 +42,25 @@ class Graph:
         self._start()
 
     def _start(self) -> None:
-        self._tasks: dict[Hashable, Task] = {}
+        self._tasks: dict[Hashable, Task | DataNode] = {}
         self._read: set[Hashable] = set()
         self._token = uuid.uuid4().hex
 
-    def chunk(self, index: Shape) -> TaskRef:
-        """A chunk of the source, as an argument for a task."""
-        self._read.add(key := (self._array.name, *index))
+    def chunk(self, index: Shape) -> Task | TaskRef:
+        """A chunk of the source, as an argument for a task. That task reads it itself, unless it is held."""
+        key = (self._array.name, *index)
+        while isinstance(node := self._source.get(key), Alias):
+            key = node.target
+        if isinstance(node, Task):
+            self._read |= node.dependencies
+            return node
+        self._read.add(key)
+        return TaskRef(key)
+
+    def share(self, value: Any) -> TaskRef:
+        """A value as an argument for many tasks, which each worker gets only once."""
+        key = (f"shared-{self._token}", len(self._tasks))
+        self._tasks[key] = DataNode(key, value)
         return TaskRef(key)
 
     def add(self, function: Any, *arguments: Any) -> TaskRef:
@@ -64,12 +76,15 @@ class Graph:
         """
         graph = cull(self._source, list(self._read & self._source.keys()))[0] | self._tasks
         keys = [reference.key for reference in (*fetch, *keep)]
+        report = f"report-{self._token}"
         self._start()
         if self._client is None:
             values = list(self._get(graph, keys))
             return values[: len(fetch)], values[len(fetch) :]
         futures = self._client.get(graph, keys, sync=False)
-        return self._client.gather(futures[: len(fetch)]), futures[len(fetch) :]
+        # Called from within a task, `get` frees the worker's thread while it waits. `gather` would not.
+        values = self._client.get({report: Task(report, list, List(*futures[: len(fetch)]))}, report)
+        return values, futures[len(fetch) :]
 
 
 def assemble(function: Any, arguments: Mapping[Shape, tuple[Any, ...]], chunks: Any, dtype: Any) -> da.Array:

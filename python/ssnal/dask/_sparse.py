@@ -20,16 +20,15 @@ class Sparse:
         dense.ravel()[self.places] = self.values
         return dense
 
-    def cut(self, box: tuple[slice, ...]) -> Array:
-        """``self.dense()[box]``, without the rest."""
+    def copy(self, box: tuple[slice, ...], *, into: Array) -> None:
+        """``into[...] = self.dense()[box]``, without the rest."""
         places = np.unravel_index(self.places, self.shape)
         inside = np.ones(len(self.values), bool)
         for place, span in zip(places, box, strict=True):
             inside &= (span.start <= place) & (place < span.stop)
-        part = np.zeros([span.stop - span.start for span in box], self.values.dtype)
         moved = tuple(place[inside] - span.start for place, span in zip(places, box, strict=True))
-        part[moved] = self.values[inside]
-        return part
+        into[...] = 0
+        into[moved] = self.values[inside]
 
     def __sizeof__(self) -> int:
         """Dask spills to disk by this."""

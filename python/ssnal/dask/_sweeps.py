@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections import defaultdict
-from collections.abc import Iterator
-from itertools import islice
-from operator import getitem
 from typing import Any
 
 import dask.array as da
@@ -16,28 +13,30 @@ from .._convert import Shape
 from . import _tile
 from ._scheduler import Graph, assemble
 from ._tile import Model, Patch, Terms
-from ._tiling import Box, Piece, Tiling
+from ._tiling import Tiling, colour
+
+# A task costs Dask as long as it takes to read or measure a small chunk, so such chunks share a task: up to
+# so many entries, but not so that fewer tasks are left than can keep the workers busy.
+_ENTRIES_IN_A_TASK = 1 << 21
+_LEAST_TASKS = 16
 
 
 class Sweeps:
-    """The state of a tiled solve. The chunks of x stay with the scheduler; only their terms come here."""
+    """The state of a tiled solve.
+
+    x is the latest solution of each tile, laid over one another in the order in which they were found, and
+    zero elsewhere. Those layers stay with the scheduler; only the chunks' terms come here.
+    """
 
     def __init__(self, image: da.Array, model: Model) -> None:
         self.model = model
-        self.tiling = Tiling(image.chunks, model.psf.shape, model.boundary == "periodic")
         self.tile_solves = self.applications = 0
-        self._graph = Graph(image.rechunk(self.tiling.chunks))
-        self._x: dict[Shape, Any] = {}
+        self._tiling = Tiling(image.chunks, model.psf.shape, model.boundary == "periodic")
+        self._graph = Graph(image.rechunk(self._tiling.chunks))
+        self._layers: dict[Shape, Any] = {}
+        self._turns: dict[Shape, int] = {}
         self._terms: dict[Shape, Terms] = {}
-        self._stale = set(self.tiling.indices)
-
-    def measure(self) -> None:
-        """Brings up to date the terms of the chunks near which x has changed."""
-        indices = sorted(self._stale)
-        tasks = self._add(_tile.measure, indices, overlap=False)
-        self._terms.update(zip(indices, self._graph.run(fetch=tasks)[0], strict=True))
-        self.applications += len(indices) * (2 if self._x else 1)
-        self._stale.clear()
+        self._measure(self._graph.share(model), self._tiling.indices, solved=[])
 
     def totals(self) -> Terms:
         """The terms of the whole array."""
@@ -61,72 +60,64 @@ class Sweeps:
             if pull > lam * (1 + accuracy) or lam * size + alignment > accuracy * (misfit + lam * size)
         ]
 
-    def solve(self, indices: list[Shape], accuracy: float) -> None:
-        """Solves tiles of one colour side by side."""
-        graph = self._graph
-        updates = self._add(_tile.solve, indices, accuracy, overlap=True)
-        covers: dict[Shape, tuple[list[Piece], list[TaskRef]]] = defaultdict(lambda: ([], []))
-        for index, update in zip(indices, updates, strict=True):
-            for piece in self.tiling.window(index, overlap=True).pieces():
-                pieces, sources = covers[piece.chunk]
-                pieces.append(piece)
-                sources.append(update)
-        merged = [
-            graph.add(_tile.merge, self._x.get(index), self._shape(index), pieces, List(*sources))
-            for index, (pieces, sources) in covers.items()
-        ]
-        reports, chunks = graph.run(
-            fetch=[graph.add(_tile.summarize, update) for update in updates], keep=merged
-        )
-        self._x.update(zip(covers, chunks, strict=True))
-        for index, (changed, applications) in zip(indices, reports, strict=True):
-            self.tile_solves += 1
-            self.applications += applications
-            if changed:
-                reached = self.tiling.window(index, overlap=True, reaches=2)
-                self._stale.update(piece.chunk for piece in reached.pieces())
+    def sweep(self, indices: list[Shape], accuracy: float) -> None:
+        """Solves these tiles as if one after another, and measures the chunks near them, all in one graph.
+
+        A tile waits only for its neighbours of an earlier colour.
+        """
+        model, rims = self._graph.share(self.model), self._rims(indices, overlaps=1)
+        for index in sorted(indices, key=colour):
+            patch = self._patch(index, rims, overlaps=1)
+            self._layers[index] = self._graph.add(_tile.solve, model, patch, accuracy)
+            self._turns[index] = self.tile_solves = self.tile_solves + 1
+        reached = {near for index in indices for near in self._tiling.near(index, overlaps=1, reaches=2)}
+        self._measure(model, sorted(reached), solved=indices)
 
     def x(self) -> da.Array:
         """The current x, in the tiling's chunks."""
-        arguments = {index: (self._x.get(index), self._shape(index)) for index in self.tiling.indices}
-        return assemble(_tile.expand, arguments, self.tiling.chunks, float)
+        tiling = self._tiling
+        arguments = {index: (tiling.window(index), self._x_near(index, 0, 0)) for index in tiling.indices}
+        return assemble(_tile.overlay, arguments, tiling.chunks, float)
 
-    def _shape(self, index: Shape) -> Shape:
-        return tuple(lengths[i] for lengths, i in zip(self.tiling.chunks, index, strict=True))
+    def _measure(self, model: TaskRef, indices: list[Shape], *, solved: list[Shape]) -> None:
+        """Renews the terms of these chunks. That runs the graph, and with it the solves of `solved`."""
+        graph, rims = self._graph, self._rims(indices, overlaps=0)
+        terms = [
+            graph.add(_tile.measure, model, List(*(self._patch(index, rims, overlaps=0) for index in group)))
+            for group in self._groups(indices)
+        ]
+        work = [graph.add(_tile.work, List(*map(self._layers.get, group))) for group in self._groups(solved)]
+        values, layers = graph.run(fetch=terms + work, keep=[self._layers[index] for index in solved])
+        self._terms.update(zip(indices, itertools.chain(*values[: len(terms)]), strict=True))
+        self._layers.update(zip(solved, layers, strict=True))
+        self.applications += sum(values[len(terms) :]) + len(indices) * (2 if solved else 1)
 
-    def _add(self, task: Any, indices: list[Shape], *rest: float, overlap: bool) -> list[TaskRef]:
-        """Adds a task for each chunk or tile, with the parts of x and of the image that it needs."""
-        patches = [self._patch(index, overlap) for index in indices]
-        parts = self._parts([piece for patch in patches for piece in patch.b_pieces])
-        tasks = []
-        for patch in patches:
-            x_chunks = List(*(self._x[piece.chunk] for piece in patch.x_pieces))
-            b_parts = List(*islice(parts, len(patch.b_pieces)))
-            tasks.append(self._graph.add(task, self.model, patch, x_chunks, b_parts, *rest))
-        return tasks
+    def _patch(self, index: Shape, rims: dict[Shape, TaskRef], overlaps: int) -> Task:
+        """A chunk, or with an overlap its tile, with the parts of x and of the image that bear on it."""
+        windows = (self._tiling.window(index, overlaps, reaches) for reaches in range(3))
+        around = {near: rims[near] for near in self._tiling.near(index, overlaps, 1) if near != index}
+        image = self._tiling.window(index), self._graph.chunk(index), tuple(around), List(*around.values())
+        return Task(None, Patch, *windows, self._x_near(index, overlaps, 2), Task(None, _tile.parts, *image))
 
-    def _patch(self, index: Shape, overlap: bool) -> Patch:
-        unknowns, measured, outer = (self.tiling.window(index, overlap=overlap, reaches=n) for n in range(3))
-        return Patch(
-            shape=outer.shape,
-            unknowns=unknowns.within(outer),
-            measured=measured.within(outer),
-            unknowns_in_measured=unknowns.within(measured),
-            x_pieces=[piece for piece in outer.pieces() if piece.chunk in self._x],
-            b_pieces=measured.pieces(),
-        )
+    def _x_near(self, index: Shape, overlaps: int, reaches: int) -> List:
+        """The layers that meet a chunk with a margin, from the earliest on."""
+        tiles = (near for near in self._tiling.near(index, overlaps + 1, reaches) if near in self._layers)
+        return List(*(self._layers[tile] for tile in sorted(tiles, key=self._turns.__getitem__)))
 
-    def _parts(self, pieces: list[Piece]) -> Iterator[Any]:
-        """Each piece of the image. One task cuts all of a chunk's rims, so that the rest need not travel."""
-        boxes: dict[Shape, list[Box]] = defaultdict(list)
-        places: list[int | None] = []
-        for piece in pieces:
-            if tuple(span.stop - span.start for span in piece.in_chunk) == self._shape(piece.chunk):
-                places.append(None)
-            else:
-                places.append(len(boxes[piece.chunk]))
-                boxes[piece.chunk].append(piece.in_chunk)
-        graph = self._graph
-        rims = {index: graph.add(_tile.cut, graph.chunk(index), wanted) for index, wanted in boxes.items()}
-        for piece, place in zip(pieces, places, strict=True):
-            yield graph.chunk(piece.chunk) if place is None else Task(None, getitem, rims[piece.chunk], place)
+    def _rims(self, indices: list[Shape], overlaps: int) -> dict[Shape, TaskRef]:
+        """For each chunk around these, the task that cuts its rim. So no whole chunk waits or travels."""
+        tiling = self._tiling
+        rims: dict[Shape, TaskRef] = {}
+        around = {near for index in indices for near in tiling.near(index, overlaps, 1) if near != index}
+        for group in self._groups(sorted(around)):
+            windows = {index: tiling.window(index) for index in group}
+            chunks = List(*map(self._graph.chunk, group))
+            rims |= dict.fromkeys(
+                group, self._graph.add(_tile.cut, windows, chunks, tiling.margins(overlaps, 1))
+            )
+        return rims
+
+    def _groups(self, indices: list[Shape]) -> list[list[Shape]]:
+        entries = math.prod(map(max, self._tiling.chunks))
+        length = max(min(_ENTRIES_IN_A_TASK // entries, len(indices) // _LEAST_TASKS), 1)
+        return [indices[start : start + length] for start in range(0, len(indices), length)]

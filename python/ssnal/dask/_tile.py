@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +15,7 @@ from .._convert import Array, Shape
 from .._options import pool
 from .._statement import Statement
 from ._sparse import Sparse
-from ._tiling import Box, Piece
+from ._tiling import Window
 
 
 @dataclass(frozen=True)
@@ -31,28 +33,43 @@ class Model:
         return operators.convolution(shape, self.psf, self.boundary)
 
 
-@dataclass(frozen=True)
-class Patch:
-    """Three nested windows: some unknowns, the measurements they touch, and all of x that touches those."""
+class Part(NamedTuple):
+    """The image on a window."""
 
-    shape: Shape
-    unknowns: Box
-    measured: Box
-    unknowns_in_measured: Box
-    x_pieces: list[Piece]
-    b_pieces: list[Piece]
+    window: Window
+    values: Array
 
-    def load(
-        self, blur: operators.Operator, x_chunks: list[Sparse], b_parts: list[Array]
-    ) -> tuple[Array, Array]:
-        """x on the unknowns, and the residual on their measurements."""
-        x = np.zeros(self.shape)
-        for piece, chunk in zip(self.x_pieces, x_chunks, strict=True):
-            x[piece.in_window] = chunk.cut(piece.in_chunk)
-        residual = (blur.apply(x) if x_chunks else x)[self.measured].copy()
-        for piece, part in zip(self.b_pieces, b_parts, strict=True):
-            residual[piece.in_window] -= part
-        return x[self.unknowns].copy(), residual
+
+class Layer(NamedTuple):
+    """x on a tile, and the work of the solve that found it."""
+
+    window: Window
+    values: Sparse
+    applications: int
+
+
+class Patch(NamedTuple):
+    """Three nested windows, and what lies in them."""
+
+    unknowns: Window
+    measured: Window
+    """The measurements that the unknowns touch."""
+    outer: Window
+    """All of x that touches those."""
+    layers: list[Layer]
+    image: list[Part]
+
+    def load(self, blur: operators.Operator) -> tuple[Array, Array]:
+        """x on the unknowns, and on the outer window a residual that is true on the measured one."""
+        x = overlay(self.outer, self.layers)
+        residual = blur.apply(x) if self.layers else np.zeros_like(x)
+        measured = residual[self.measured.within(self.outer)]
+        for part in self.image:
+            for here, there in self.measured.common(part.window):
+                measured[here] -= part.values[there]
+        if not np.isfinite(measured).all():
+            raise ValueError("the image holds NaN or infinity; every value must be finite")
+        return x[self.unknowns.within(self.outer)], residual
 
 
 class Terms(NamedTuple):
@@ -68,40 +85,54 @@ class Terms(NamedTuple):
     """The least λ for which r is dual feasible here."""
 
 
-class Update(NamedTuple):
-    """The outcome of a tile's solve. It has no x if nothing was gained."""
-
-    x: Sparse | None
-    applications: int
+Rims = dict[Shape, list[Part]]
 
 
-def cut(chunk: Any, boxes: list[Box]) -> list[Array]:
-    """Copies, which let the chunk itself go."""
-    return [np.array(chunk[box]) for box in boxes]
+def cut(windows: dict[Shape, Window], chunks: list[Any], depths: Shape) -> Rims:
+    """The rim of each chunk, as copies, which let the chunk itself go."""
+    return {
+        index: [Part(face, np.array(chunk[face.within(window)])) for face in window.faces(depths)]
+        for (index, window), chunk in zip(windows.items(), chunks, strict=True)
+    }
 
 
-def measure(model: Model, patch: Patch, x_chunks: list[Sparse], b_parts: list[Array]) -> Terms:
-    """The terms of the chunk that `patch` has as its unknowns."""
-    if not all(np.isfinite(part).all() for part in b_parts):
-        raise ValueError("the image holds NaN or infinity; every value must be finite")
+def parts(window: Window, chunk: Any, around: Iterable[Shape], rims: list[Rims]) -> list[Part]:
+    """A chunk, and the rims of those around it."""
+    faces = (face for index, group in zip(around, rims, strict=True) for face in group[index])
+    return [Part(window, chunk), *faces]
+
+
+def overlay(window: Window, layers: list[Layer]) -> Array:
+    """x on a window."""
+    x = np.zeros(window.shape)
+    for layer in layers:
+        for here, there in window.common(layer.window):
+            layer.values.copy(there, into=x[here])
+    return x
+
+
+def measure(model: Model, patches: list[Patch]) -> list[Terms]:
+    """The terms of each chunk that is the unknowns of a patch."""
+    blur = lru_cache(maxsize=1)(model.blur)
     with pool(1):
-        blur = model.blur(patch.shape)
-        x, residual = patch.load(blur, x_chunks, b_parts)
-        padded = np.zeros(patch.shape)
-        padded[patch.measured] = residual
-        gradient = blur.apply_adjoint(padded)[patch.unknowns]
-    own = residual[patch.unknowns_in_measured]
-    pull = max(-gradient.min(), 0.0 if model.nonnegative else gradient.max())
-    return Terms(_dot(own, own) / 2, float(abs(x).sum()), _dot(x, gradient), float(pull))
+        return [_terms(patch, blur(patch.outer.shape), model.nonnegative) for patch in patches]
 
 
-def solve(
-    model: Model, patch: Patch, x_chunks: list[Sparse], b_parts: list[Array], accuracy: float
-) -> Update:
+def _terms(patch: Patch, blur: operators.Operator, nonnegative: bool) -> Terms:
+    x, residual = patch.load(blur)
+    own = patch.unknowns.within(patch.outer)
+    gradient = blur.apply_adjoint(residual)[own]
+    pull = max(-gradient.min(), 0.0 if nonnegative else gradient.max())
+    size, alignment = (float(abs(x).sum()), _dot(x, gradient)) if patch.layers else (0.0, 0.0)
+    return Terms(_dot(residual[own], residual[own]) / 2, size, alignment, float(pull))
+
+
+def solve(model: Model, patch: Patch, accuracy: float) -> Layer:
     """Minimises the global objective over the patch's unknowns, with the rest of x held fixed."""
     with pool(1):
-        x, residual = patch.load(model.blur(patch.shape), x_chunks, b_parts)
-        places = np.arange(residual.size).reshape(residual.shape)[patch.unknowns_in_measured]
+        x, residual = patch.load(model.blur(patch.outer.shape))
+        residual = residual[patch.measured.within(patch.outer)]
+        places = np.arange(residual.size).reshape(residual.shape)[patch.unknowns.within(patch.measured)]
         embedding = operators.selection(residual.shape, places).H.reshape(x.shape, residual.shape)
         A = model.blur(residual.shape) @ embedding
         # A small gap in the tile does not bound its gradient, and the largest gradient of all sets the
@@ -115,28 +146,14 @@ def solve(
         # The difference of two objectives would be lost in rounding long before the gap is met.
         image = A.apply(solution.x - x)
         change = _dot(residual + image / 2, image) + model.lam * (abs(solution.x) - abs(x)).sum()
-    return Update(Sparse(solution.x) if change < 0 else None, solution.applications)
+    return Layer(patch.unknowns, Sparse(solution.x if change < 0 else x), solution.applications)
 
 
-def summarize(update: Update) -> tuple[bool, int]:
-    """Whether x changed, and the work."""
-    return update.x is not None, update.applications
-
-
-def merge(chunk: Sparse | None, shape: Shape, pieces: list[Piece], updates: list[Update]) -> Sparse:
-    """A chunk of x, overwritten where tiles cover it."""
-    x = expand(chunk, shape)
-    for piece, update in zip(pieces, updates, strict=True):
-        if update.x is not None:
-            x[piece.in_chunk] = update.x.cut(piece.in_window)
-    return Sparse(x)
-
-
-def expand(chunk: Sparse | None, shape: Shape) -> Array:
-    """A chunk of x as an array. One that no tile has written is zero."""
-    return np.zeros(shape) if chunk is None else chunk.dense()
+def work(layers: list[Layer]) -> int:
+    """The applications of their solves."""
+    return sum(layer.applications for layer in layers)
 
 
 def _dot(a: Array, b: Array) -> float:
-    """Without BLAS, which has threads of its own."""
-    return float((a * b).sum())
+    """Without BLAS, which has threads of its own, and without an array of the products."""
+    return float(np.einsum("...i,...i", a, b).sum())
