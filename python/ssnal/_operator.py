@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import weakref
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -40,6 +41,8 @@ class Operator(_Base):
     __array_ufunc__ = None
 
     _handle: _native.Handle
+    """It can call Python functions only for as long as this object lives."""
+    _functions: list[Callable[..., Any]]
     _recipe: tuple[str, tuple[Any, ...]]
     _calls_python: bool
 
@@ -148,16 +151,26 @@ def _apply(handle: _native.Handle, x: ArrayLike) -> Array:
 def build(name: str, *arguments: Any) -> Operator:
     """Calls the native constructor `name`. Pickles store this call, so names and arguments must last."""
     parts: list[Operator] = []
+    functions: list[Callable[..., Any]] = []
 
     def native(argument: Any) -> Any:
-        if isinstance(argument, Operator):
+        if isinstance(argument, Operator) and name != "from_fn":
             parts.append(argument)
             return argument._handle
-        return [native(part) for part in argument] if isinstance(argument, list) else argument
+        if type(argument) in (list, tuple):
+            return type(argument)(map(native, argument))
+        if isinstance(argument, np.ndarray):
+            return _viewable(argument)
+        if callable(argument):
+            # The garbage collector cannot see into Rust, so a strong reference there would leak any object
+            # that holds an operator of its own methods.
+            functions.append(partial(argument))
+            return weakref.proxy(functions[-1])
+        return argument
 
     handle = getattr(_native, name)(*map(native, arguments))
     operator = object.__new__(Operator)
-    operator._handle, operator._recipe = handle, (name, arguments)
+    operator._handle, operator._recipe, operator._functions = handle, (name, arguments), functions
     operator._calls_python = name == "from_fn" or any(part._calls_python for part in parts)
     operator.input_shape, operator.output_shape = tuple(handle.input_shape), tuple(handle.output_shape)
     dtype = np.dtype(complex if handle.is_complex else float)
@@ -166,6 +179,11 @@ def build(name: str, *arguments: Any) -> Operator:
         _Base.__init__(operator, dtype, shape)  # type: ignore[call-arg]
     operator.dtype, operator.shape = dtype, shape
     return operator
+
+
+def _viewable(array: Array) -> Array:
+    """Rust needs booleans of 0 or 1, which Pillow's are not, and alignment, which a pickle can lose."""
+    return np.where(array, True, False) if array.dtype == bool else np.require(array, requirements="A")
 
 
 def from_fn(

@@ -157,9 +157,11 @@ def kronecker(left: OperatorLike, right: OperatorLike) -> Operator:
 
 def adjoint_test(A: OperatorLike) -> float:
     """The relative mismatch of ⟨A x, y⟩ and ⟨x, Aᴴ y⟩ on random vectors: 1e-13 or less for a true adjoint."""
-    return as_operator(A)._handle.adjoint_test()
+    operator = as_operator(A)
+    return operator._handle.adjoint_test()
 
 
 def norm_estimate(A: OperatorLike) -> float:
     """The spectral norm by power iteration: never above it, and typically within 1%."""
-    return as_operator(A)._handle.norm_estimate()
+    operator = as_operator(A)
+    return operator._handle.norm_estimate()

@@ -1,6 +1,8 @@
 """The native operators, their algebra, and their life among other libraries."""
 
+import gc
 import pickle
+import weakref
 
 import numpy as np
 import pylops
@@ -112,6 +114,43 @@ def test_works_in_scipy_and_pylops(rng):
     assert (
         largest == pytest.approx(abs(V).max()) == pytest.approx(ops.norm_estimate(ops.diagonal(V)), rel=0.01)
     )
+
+
+def test_any_byte_but_zero_is_true_in_a_mask():
+    # Pillow's one-bit images become such arrays.
+    mask = np.array([255, 0, 2, 1], "u1").view(bool)
+    np.testing.assert_array_equal(ops.restriction(mask) @ np.arange(4), [0, 2, 3])
+
+
+def test_pickles_with_unaligned_buffers():
+    buffers = []
+    pickled = pickle.dumps(ops.matrix(M), protocol=5, buffer_callback=buffers.append)
+    assert buffers
+    shifted = [memoryview(b"\0" + buffer.raw().tobytes())[1:] for buffer in buffers]
+    np.testing.assert_allclose(matrix_of(pickle.loads(pickled, buffers=shifted)).apply, M.shape[1:]), M)
+
+
+def test_functions_live_as_long_as_their_operator_and_no_longer():
+    class Camera:
+        def __init__(self):
+            self.operator = ops.from_fn(3, 3, self.double, self.double)
+
+        def double(self, x):
+            return 2 * x
+
+    camera = Camera()
+    A, seen = ops.hstack([camera.operator]).H, weakref.ref(camera)
+    del camera
+    gc.collect()
+    np.testing.assert_array_equal(A @ np.ones(3), [[2, 2, 2]])
+    del A
+    gc.collect()
+    assert seen() is None
+
+
+def test_an_operator_serves_as_a_function():
+    A = ops.matrix(M)
+    np.testing.assert_allclose(matrix_of(ops.from_fn(*M.shape[::-1], A, A.H).apply, M.shape[1:]), M)
 
 
 @pytest.mark.parametrize(
