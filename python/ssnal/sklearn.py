@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import operators
-from ._convert import Array
+from ._convert import Array, count, flag
 from ._results import Solution
 from ._statement import Statement
 
@@ -47,14 +47,17 @@ class _Table:
         self.x_mean = X.T @ shares if fit_intercept else np.zeros(X.shape[1])
         self.y_mean = shares @ y if fit_intercept else np.zeros(y.shape[1])
         self.targets = ((y - self.y_mean) * scales).T
+        # Centring would leave a constant column as rounding, which a small alpha would fit.
+        kept = _varies(X if weights.all() else X[weights > 0]) if fit_intercept else np.ones(X.shape[1], bool)
         self.operator: Any
         if sparse.issparse(X):
-            self.operator = operators.sparse_matrix(X.multiply(scales))
+            self.operator = operators.sparse_matrix(X.multiply(scales) @ sparse.diags(1.0 * kept))
             if fit_intercept:
-                self.operator += operators.matrix(-scales) @ operators.matrix(self.x_mean[None])
+                self.operator += operators.matrix(-scales) @ operators.matrix([self.x_mean * kept])
         else:
             self.operator = X - self.x_mean
             self.operator *= scales
+            self.operator[:, ~kept] = 0
 
     def shorten(self) -> None:
         """Rotates a tall dense table into a triangle with the same loss, which pays over many solves."""
@@ -64,6 +67,12 @@ class _Table:
 
     def intercepts(self, coef: Array) -> Array:
         return self.y_mean - coef @ self.x_mean
+
+
+def _varies(X: Any) -> Array:
+    """Whether each column holds more than one value."""
+    spread = X.max(axis=0) - X.min(axis=0)
+    return (spread.toarray().ravel() if sparse.issparse(spread) else spread) > 0
 
 
 class _Estimator(RegressorMixin, BaseEstimator):
@@ -83,6 +92,9 @@ class _Estimator(RegressorMixin, BaseEstimator):
         return tags
 
     def _validate(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Array, Array]:
+        for name, check in (("positive", flag), ("max_iter", count)):
+            if (value := getattr(self, name)) is not None:
+                check(name, value)
         many = self.__sklearn_tags__().target_tags.multi_output
         X, y = validate_data(self, X, y, multi_output=many, y_numeric=True, **_TABLE)
         weights = 1.0 if sample_weight is None else sample_weight
@@ -93,7 +105,7 @@ class _Estimator(RegressorMixin, BaseEstimator):
             raise ValueError(f"sample_weight has shape {weights.shape}, but X has {X.shape[0]} rows")
         if weights.min() < 0 or weights.max() == 0:
             raise ValueError("sample_weight must be 0 or more, and not all zero")
-        return X, np.asarray(y, float), weights
+        return X, np.asarray(y.toarray() if sparse.issparse(y) else y, float), weights
 
     def _options(self) -> dict[str, Any]:
         return {"nonnegative": self.positive, "tol": self.tol, "max_iterations": self.max_iter}
@@ -215,7 +227,7 @@ class LassoCV(_Estimator):
     cv
         A number of folds (5 by default), a scikit-learn splitter, or pairs of train and test indices.
     fit_intercept, positive, tol, max_iter
-        As for `Lasso`, with `max_iter` for each value of alpha.
+        As for `Lasso`. The path of a fold may take `max_iter` iterates times the number of values.
 
     Attributes
     ----------

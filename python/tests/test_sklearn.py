@@ -61,6 +61,21 @@ def test_ridge_and_several_targets(data):
     np.testing.assert_allclose(fitted.intercept_, theirs.intercept_, atol=1e-3)
 
 
+@pytest.mark.parametrize("form", [np.asarray, scipy.sparse.csr_array])
+@pytest.mark.parametrize("model", [Lasso(0.1), LassoCV(alphas=5)], ids=repr)
+def test_constant_columns_explain_nothing(rng, model, form):
+    X, y, weights = np.full((30, 3), 0.1), rng.normal(size=30), np.r_[0, np.ones(29)]
+    X[0] = 7
+    model.fit(form(X), y, weights)
+    assert not model.coef_.any() and model.intercept_ == pytest.approx(y[1:].mean())
+
+
+def test_sparse_targets(data):
+    X = data[0]
+    fitted = Lasso(0.1).fit(X, scipy.sparse.csr_array(X[:, :2]))
+    np.testing.assert_allclose(fitted.coef_, Lasso(0.1).fit(X, X[:, :2]).coef_, atol=1e-6)
+
+
 def test_warm_start(data):
     model = Lasso(0.01, warm_start=True)
     cold = model.fit(*data).n_iter_
@@ -79,6 +94,7 @@ def test_stopping_early_gives_scikit_learns_warning(data):
         (ElasticNet(l1_ratio=2), "l1_ratio"),
         (LassoCV(alphas=[0]), "alphas"),
         (Lasso(tol=-1), "tol"),
+        (LassoCV(max_iter=-1), "max_iter is -1;"),
     ],
 )
 def test_bad_parameters_are_named(data, model, name):
