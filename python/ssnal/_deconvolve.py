@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,7 +35,7 @@ def deconvolve(
     lambda_ratio: float | None = None,
     noise: float | None = None,
     basis: str = "pixels",
-    boundary: Boundary | None = None,
+    boundary: Boundary | Literal["open"] | None = None,
     l2: float | None = None,
     nonnegative: bool | None = None,
     background: float | None = None,
@@ -60,7 +60,7 @@ def deconvolve(
     basis
         What the scene is sparse in: "pixels", "dct", "wavelet", or a wavelet's name.
     boundary
-        "periodic", "zero" or "symmetric". By default a margin is solved for too, and cut off.
+        "periodic", "zero" or "symmetric". By default it is "open": a margin is solved for too, and cut off.
     l2
         Keeps extended objects from breaking into dots.
     nonnegative
@@ -81,6 +81,8 @@ def deconvolve(
     image, psf = floats("image", image, is_complex=False), floats("psf", psf, is_complex=False)
     given = dict(basis=basis, boundary=boundary, l2=l2, nonnegative=nonnegative, background=background)
     choices = converted(given | dict(poisson=poisson, debias=debias), _CHOICES)
+    if choices.get("boundary") == "open":
+        del choices["boundary"]
     choices["separate_axes"] = [_axis(axis, image.ndim) for axis in np.atleast_1d(separate_axes)]
     if any(value is not None for value in (lam, lambda_ratio, noise)):
         choices |= target(*one_of(lam=lam, lambda_ratio=lambda_ratio, noise=noise))

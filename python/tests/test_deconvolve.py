@@ -50,6 +50,12 @@ def test_other_models_explain_the_data(rng, options):
     assert not np.array_equal(result.image, ssnal.deconvolve(counts, PSF).image)
 
 
+def test_the_default_boundary_has_the_commands_name(rng):
+    _, image = stars(rng, (24, 24), PSF, "zero")
+    default, named, other = (ssnal.deconvolve(image, PSF, boundary=name) for name in (None, "open", "zero"))
+    assert np.array_equal(named.image, default.image) and not np.array_equal(named.image, other.image)
+
+
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
