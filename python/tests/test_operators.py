@@ -127,7 +127,7 @@ def test_pickles_with_unaligned_buffers():
     pickled = pickle.dumps(ops.matrix(M), protocol=5, buffer_callback=buffers.append)
     assert buffers
     shifted = [memoryview(b"\0" + buffer.raw().tobytes())[1:] for buffer in buffers]
-    np.testing.assert_allclose(matrix_of(pickle.loads(pickled, buffers=shifted)).apply, M.shape[1:]), M)
+    np.testing.assert_allclose(matrix_of(pickle.loads(pickled, buffers=shifted).apply, M.shape[1:]), M)
 
 
 def test_functions_live_as_long_as_their_operator_and_no_longer():
