@@ -6,6 +6,7 @@ use pyo3::prelude::*;
 use ssnal::{Operator, OperatorError};
 
 use crate::operator::Number;
+use crate::threads::attached;
 
 /// One direction of the operator.
 #[derive(FromPyObject)]
@@ -20,7 +21,7 @@ impl Call {
     fn run<T: Number>(&self, shapes: [&[usize]; 2], from: &[T], to: &mut [T]) -> Result<(), OperatorError> {
         let Self(function, convert) = self;
         let from = ArrayViewD::from_shape(shapes[0], from).expect("the handle checks lengths");
-        Python::attach(|py| {
+        attached(|py| {
             // The argument is a copy, so the function may keep it, change it or return it.
             let result = function.bind(py).call1((PyArray::from_array(py, &from),))?;
             let is_canonical = result.cast::<PyArrayDyn<T>>().is_ok_and(|array| {
@@ -30,7 +31,7 @@ impl Call {
             });
             let result = if is_canonical { result } else { convert.bind(py).call1((result,))? };
             to.copy_from_slice(result.cast::<PyArrayDyn<T>>()?.try_readonly()?.as_slice()?);
-            PyResult::Ok(())
+            Ok(())
         })
         .map_err(OperatorError::failed)
     }

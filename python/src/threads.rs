@@ -21,6 +21,11 @@ pub fn note_process() {
     FIRST_PROCESS.get_or_init(std::process::id);
 }
 
+/// Calls into Python, unless that has shut down under a daemon thread's solve, where attaching would crash.
+pub fn attached<T>(call: impl FnOnce(Python<'_>) -> PyResult<T>) -> PyResult<T> {
+    Python::try_attach(call).unwrap_or_else(|| Err(PyRuntimeError::new_err("Python is shutting down")))
+}
+
 /// The first exception raised by a signal handler or a progress callback during some work.
 pub struct Interrupt {
     raised: Mutex<Option<PyErr>>,
@@ -37,7 +42,7 @@ impl Interrupt {
         let keep = |error| {
             self.raised.lock().unwrap().get_or_insert(error);
         };
-        Python::attach(call).map_err(keep).ok()
+        attached(call).map_err(keep).ok()
     }
 
     /// Whether the work must stop. Python runs signal handlers on its main thread only, so a pool's

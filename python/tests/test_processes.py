@@ -102,6 +102,27 @@ def test_a_forked_child_has_threads_of_its_own():
     assert run(script) == "0"
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs the C library's exit handlers")
+@pytest.mark.parametrize("threads", [None, 1])
+def test_python_exits_cleanly_under_a_running_solve(threads):
+    # The C library's exit handler keeps the process alive after the interpreter has gone.
+    script = f"""
+        import ctypes
+
+        libc = ctypes.CDLL(None)
+        libc.__cxa_atexit(libc.sleep, ctypes.c_void_p(2), None)
+        slow = A
+        for _ in range(200):
+            slow = slow @ ssnal.operators.dct(b.shape)
+        called = threading.Event()
+        signalling = ssnal.operators.from_fn(b.shape, b.shape, *[lambda x: called.set() or x] * 2)
+        solve = lambda: ssnal.lasso(slow @ signalling @ slow, b, threads={threads}, **ENDLESS)
+        threading.Thread(target=solve, daemon=True).start()
+        print(called.wait(60))
+    """
+    assert run(script) == "True"
+
+
 def test_missing_extras_are_named():
     script = """
         with_bar = lambda: ssnal.lasso(A, b, lam=1, progress=True)
