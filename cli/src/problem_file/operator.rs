@@ -15,7 +15,7 @@ const KINDS: [(&str, &[&str]); 20] = [
     ("identity", &["shape"]),
     ("diagonal", &["values"]),
     ("matrix", &["values"]),
-    ("polynomial", &["values", "degree"]),
+    ("polynomial", &["table", "values", "degree"]),
     ("cumsum", &["shape"]),
     ("convolution", &["shape", "kernel", "boundary"]),
     ("dct", &["shape"]),
@@ -118,14 +118,15 @@ fn atom(kind: &str, keys: Keys) -> Result<Recipe> {
         "diagonal" => return Ok(typed!(array("values")?, |values| op::diagonal(&values))),
         "matrix" => return matrix(array("values")?),
         "polynomial" => {
-            let (table, degree) = (as_matrix(array("values")?).into_real()?, count("degree")?);
+            ensure!(
+                !keys.has("table") || !keys.has("values"),
+                "`values` is another name for `table`; keep one"
+            );
+            let key = if keys.has("values") { "values" } else { "table" };
+            let (table, degree) = (as_matrix(array(key)?).into_real()?, count("degree")?);
             return Ok(recipe(move || Ok(op::polynomial(&table, degree)?.into())));
         }
         "restriction" => {
-            ensure!(
-                !keys.has("mask") || !keys.has("indices") && !keys.has("shape"),
-                "give `mask`, or `shape` with `indices`"
-            );
             let mask = array("mask")?.into_real()?.mapv(|value| value != 0.0);
             return Ok(recipe(move || Ok(op::restriction::<f64, _>(&mask)?.into())));
         }
