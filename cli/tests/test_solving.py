@@ -1,8 +1,5 @@
 """Operators agree with SciPy and PyWavelets, outputs open elsewhere, and the manual's problems run."""
 
-import re
-from pathlib import Path
-
 import numpy as np
 import pytest
 import pywt
@@ -13,7 +10,6 @@ import tifffile
 from PIL import Image
 from sklearn.preprocessing import PolynomialFeatures
 
-DOCS = Path(__file__).resolve().parents[2] / "docs"
 A, B = np.array([[1.0, 2, 0], [-1, 0.5, 3]]), np.array([[2.0, -1, 1], [0, 1, 4]])
 PARTS = (
     f'parts = [{{ kind = "matrix", values = {A.tolist()} }}, {{ kind = "matrix", values = {B.tolist()} }}]'
@@ -68,6 +64,7 @@ BLUR = "shape = [4, 5]\nkernel = [[1, 3, 2], [2, 6, 4], [-1, -3, -2]]\nboundary 
     [
         ("diagonal", "values = [1, -2, 3]\nscale = 2", np.diag([2.0, -4, 6])),
         ("matrix", f"values = {A.tolist()}\nadjoint = true\nscale = [0, 1]", 1j * A.T),
+        ("polynomial", f"table = {A.tolist()}\ndegree = 2", PolynomialFeatures(2).fit_transform(A)),
         ("polynomial", f"values = {A.tolist()}\ndegree = 2", PolynomialFeatures(2).fit_transform(A)),
         ("cumsum", "shape = [5]", np.tri(5)),
         ("convolution", BLUR + '"periodic"', convolution("wrap")),
@@ -104,18 +101,6 @@ def test_kinds(ssnal, tmp_path, kind, keys, matrix):
 def test_real_x_under_complex_measurements(ssnal, tmp_path):
     matrix = scipy.fft.fft(np.eye(7), norm="ortho")
     assert_optimal(ssnal, tmp_path, 'kind = "fft"\nshape = [7]', matrix, "real_input = true", real=True)
-
-
-@pytest.mark.parametrize(
-    "text", re.findall(r"```toml\n(.*?)```", (DOCS / "problem-file.md").read_text(), re.S)
-)
-def test_problem_files_of_the_manual(ssnal, tmp_path, text):
-    np.save(tmp_path / "blurred.npy", scipy.ndimage.gaussian_filter(normal(64, 64), 2))
-    np.save(tmp_path / "kernel.npy", np.full((3, 3), 1 / 9))
-    np.savetxt(tmp_path / "trace.csv", normal(100, 2), delimiter=",", header="time,signal", comments="")
-    (tmp_path / "train.libsvm").write_text("1 1:1 2:0.5\n-1 1:-1 3:2\n1 2:1 3:-1\n-1 1:0.5 2:-2\n")
-    (tmp_path / "p.toml").write_text(text)
-    assert ssnal.report("solve", "p.toml", "--output", "x.npy")["status"] == "converged"
 
 
 def deconvolve(ssnal, source, *outputs):

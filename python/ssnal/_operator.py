@@ -251,7 +251,8 @@ def dense(A: OperatorLike) -> Array:
     except TypeError:
         raise TypeError(
             f"cannot use a {type(A).__name__} as an operator; give a 2-D array of numbers, a SciPy sparse "
-            "matrix or LinearOperator, a PyLops or SigPy operator, or two functions through from_fn"
+            "matrix or LinearOperator, a PyLops or SigPy operator, or two functions (apply, apply_adjoint) "
+            "as a pair or through from_fn"
         ) from None
 
 

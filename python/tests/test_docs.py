@@ -2,25 +2,35 @@
 
 import doctest
 import importlib
+import inspect
 import pkgutil
 import re
 import subprocess
 import sys
 from pathlib import Path
+from types import FunctionType
 
 import pytest
 import ssnal
 
-DOCS = Path(__file__).parents[2] / "docs"
+ROOT = Path(__file__).parents[2]
+BLOCKS = {
+    page.name: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+}
 
 
-@pytest.mark.parametrize("page", ["../README.md", "python.md", "migrating.md", "dask.md"])
+@pytest.mark.parametrize("page", [page for page, blocks in BLOCKS.items() if blocks])
 def test_page(page, tmp_path):
-    blocks = re.findall(r"```python\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
-    assert blocks
-    command = [sys.executable, "-W", "error:the solve stopped", "-c", "\n".join(blocks)]
+    command = [sys.executable, "-W", "error:the solve stopped", "-c", "\n".join(BLOCKS[page])]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
     assert result.returncode == 0, result.stderr
+
+
+def test_the_dask_benchmark_runs(tmp_path):
+    small = ["--side", "200", "--chunk", "50", "--occupied", "1", "--memory-limit", "1000"]
+    command = [sys.executable, ROOT / "benches/dask_scaling.py", *small, "--folder", tmp_path]
+    assert "speed-up" in subprocess.check_output(command, text=True, timeout=300)
 
 
 def test_docstring_examples():
@@ -33,7 +43,12 @@ def test_docstring_examples():
 @pytest.mark.parametrize("name", ["ssnal", "ssnal.operators", "ssnal.sklearn", "ssnal.dask"])
 def test_public_items_have_docstrings(name):
     module = importlib.import_module(name)
-    assert all(getattr(module, item).__doc__ for item in module.__all__)
+    for item in (getattr(module, name) for name in module.__all__):
+        members = vars(item).items() if inspect.isclass(item) else ()
+        methods = [
+            value for key, value in members if key[0] != "_" and isinstance(value, FunctionType | property)
+        ]
+        assert all(value.__doc__ for value in (item, *methods)), item
 
 
 def test_lasso_documents_every_option():

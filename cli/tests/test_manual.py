@@ -1,0 +1,88 @@
+"""The manual's command lines, problem files and examples run, and its flags and links exist."""
+
+import re
+import shlex
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.ndimage
+import tifffile
+from PIL import Image
+
+ROOT = Path(__file__).resolve().parents[2]
+PAGES = {page: page.read_text("utf-8") for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+MANUAL = "\n".join(PAGES.values())
+PROBLEMS = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)
+SHELL = "\n".join(re.findall(r"```sh\n(.*?)```", MANUAL, re.DOTALL))
+
+
+@pytest.fixture
+def files(tmp_path):
+    """Every file that the manual names."""
+    rng = np.random.default_rng(0)
+
+    def spots(*shape):
+        scene = 3000.0 * (rng.random(shape) < 0.005)
+        return scipy.ndimage.gaussian_filter(scene, 1.3) + rng.normal(20, 1, shape)
+
+    def table(name, header, *columns):
+        np.savetxt(tmp_path / name, np.column_stack(columns), delimiter=",", header=header, comments="")
+
+    psf = scipy.ndimage.gaussian_filter(np.pad([[[1.0]]], 3), 1.3)
+    for name, values in {"stack.tif": spots(8, 24, 24).astype("u2"), "psf.tif": psf.astype("f4")}.items():
+        tifffile.imwrite(tmp_path / name, values, imagej=True, metadata={"axes": "ZYX"})
+    Image.fromarray(spots(64, 64).clip(0, 255).astype("u1")).save(tmp_path / "photo.png")
+    decay = 0.7 ** np.arange(12)
+    signal = np.convolve(rng.random(100) < 0.1, decay)[:100] + rng.normal(0, 0.02, 100)
+    table("trace.csv", "time,signal", np.arange(100), signal)
+    table("decay.csv", "response", decay)
+    np.save(tmp_path / "blurred.npy", spots(64, 64))
+    np.save(tmp_path / "kernel.npy", np.full((3, 3), 1 / 9))
+    (tmp_path / "train.libsvm").write_text("1 1:1 2:0.5\n-1 1:-1 3:2\n1 2:1 3:-1\n-1 1:0.5 2:-2\n")
+    (tmp_path / "problem.toml").write_text(PROBLEMS[0])
+
+
+@pytest.mark.parametrize("text", PROBLEMS, ids=range(len(PROBLEMS)))
+def test_problem_file(ssnal, files, tmp_path, text):
+    (tmp_path / "problem.toml").write_text(text)
+    assert ssnal.report("solve", "problem.toml", "--output", "x.npy")["status"] == "converged"
+
+
+@pytest.mark.parametrize("line", re.findall(r"^ssnal (.*)", SHELL, re.MULTILINE))
+def test_command_line(ssnal, files, tmp_path, line):
+    assert ssnal.report(*shlex.split(line, comments=True))["status"] == "converged"
+    assert all((tmp_path / name).stat().st_size for name in re.findall(r"--(?:output|preview) (\S+)", line))
+
+
+@pytest.mark.parametrize("name", sorted(example.stem for example in ROOT.glob("examples/*.rs")))
+def test_example(ssnal, tmp_path, name):
+    assert f"| `{name}` |" in MANUAL
+    program = ssnal.binary.parent / "examples" / name
+    run = subprocess.run([program], cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    assert run.returncode == 0 and run.stdout, run.stderr
+
+
+def test_the_manual_and_the_help_name_the_same_flags(ssnal):
+    def flags(text):
+        return set(re.findall(r"(?<![\w-])--[a-z][\w-]*", text)) - {"--help"}
+
+    helped = flags("".join(ssnal.run(name, "--help").stdout for name in ("solve", "deconvolve", "inspect")))
+    pages = (PAGES[ROOT / f"docs/{name}.md"] for name in ("command", "deconvolution", "file-formats"))
+    assert flags(re.sub(r"cargo [^`\n]*", "", "".join(pages))) == helped
+
+
+def test_links_lead_somewhere():
+    for page, text in PAGES.items():
+        for path, anchor in re.findall(r"\]\((?!http)([\w./-]*)#?([\w-]*)\)", text):
+            target = (page.parent / path).resolve() if path else page
+            assert target.exists(), f"{page.name} links to {path}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", PAGES[target], re.MULTILINE)
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_each_page_with_rust_is_a_doctest():
+    included = re.findall(r'include_str!\("\.\./(.*)"\)', (ROOT / "src/lib.rs").read_text("utf-8"))
+    assert {page for page, text in PAGES.items() if "```rust" in text} <= {ROOT / path for path in included}
