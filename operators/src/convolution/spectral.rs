@@ -13,12 +13,12 @@ use pulp::Simd;
 use super::stencil::Stencil;
 use crate::error::Result;
 use crate::fourier::butterfly::{Pair, Pairs};
-use crate::fourier::strip::{Placement, STRIP, for_each_strip, lines_of, tile_count};
+use crate::fourier::strip::{LOOK_AHEAD, Placement, STRIP, for_each_strip, lines_of, tile_count};
 use crate::fourier::tile::TilePlan;
 use crate::support::parallel::{Rows, share_with};
 use crate::support::scratch::{AlignedVec, Scratch};
 use crate::support::shape::{self, shapes};
-use crate::support::simd::{lanes, vectorized};
+use crate::support::simd::{lanes, prefetch_all, vectorized};
 use crate::{Cost, LinearOperator};
 
 const SIZES_AGREE: &str = "the buffer has the size of its shape";
@@ -193,6 +193,9 @@ impl Spectral {
                 for group in groups.chunks_mut(len) {
                     self.transform_middle(false, group, memory);
                     for (rows, response) in group.chunks_mut(lanes() * self.spectrum[2]).zip(&mut responses) {
+                        // The next group and the next response arrive during this tile's transforms.
+                        prefetch_all(rows, len);
+                        prefetch_all(response, response.len());
                         let rows = self.row_lines(rows);
                         self.transform_rows(rows.view(), memory);
                         let (tile, work) = memory.split_at_mut(self.last_plan().pitch);
@@ -219,7 +222,9 @@ fn separate_bins<S: Simd>(simd: S, plan: &TilePlan, tiles: &[f64], mut bins: Arr
     let (tiles, pitch) = (cast_slice::<f64, Pair<S>>(tiles), plan.pitch / (2 * S::F64_LANES));
     for (k, row) in bins.outer_iter_mut().enumerate() {
         let (bin, mirror) = mirrored(plan, k);
-        let row = cast_slice_mut::<f64, Pair<S>>(row.into_slice().expect("a row is contiguous"));
+        let row = row.into_slice().expect("a row is contiguous");
+        prefetch_all(row, LOOK_AHEAD * row.len());
+        let row = cast_slice_mut::<f64, Pair<S>>(row);
         for (index, pairs) in row.chunks_mut(2).enumerate() {
             let [a, b] = simd.separate(tiles[index * pitch + bin], tiles[index * pitch + mirror]);
             // In a last tile with one panel only `a` remains.
@@ -234,8 +239,9 @@ fn merge_bins<S: Simd>(simd: S, plan: &TilePlan, bins: ArrayView2<f64>, tiles: &
     let (tiles, pitch) = (cast_slice_mut::<f64, Pair<S>>(tiles), plan.pitch / (2 * S::F64_LANES));
     for (k, row) in bins.outer_iter().enumerate() {
         let (bin, mirror) = mirrored(plan, k);
-        let row = cast_slice::<f64, Pair<S>>(row.to_slice().expect("a row is contiguous"));
-        for (index, pairs) in row.chunks(2).enumerate() {
+        let row = row.to_slice().expect("a row is contiguous");
+        prefetch_all(row, LOOK_AHEAD * row.len());
+        for (index, pairs) in cast_slice::<f64, Pair<S>>(row).chunks(2).enumerate() {
             [tiles[index * pitch + bin], tiles[index * pitch + mirror]] =
                 simd.merge(pairs[0], pairs[pairs.len() - 1]);
         }

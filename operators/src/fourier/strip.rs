@@ -10,10 +10,12 @@ use crate::error::Result;
 use crate::support::parallel::{Slabs, share_with};
 use crate::support::scratch::{Scratch, WIDEST};
 use crate::support::shuffle::Shuffle;
-use crate::support::simd::{lanes, load, store, vectorized};
+use crate::support::simd::{lanes, load, prefetch, store, vectorized};
 
 /// Lines in a strip. Reading four cache lines in a row repays the jump to the next position.
 pub(crate) const STRIP: usize = 32;
+/// How many strips ahead a pass asks for memory. The processor does not foresee the jumps between positions.
+pub(crate) const LOOK_AHEAD: usize = 2;
 /// Work is divided by block if there are this many, and otherwise by strip.
 const MANY_BLOCKS: usize = 8;
 
@@ -87,6 +89,7 @@ impl<'a> Placement<'a> {
             for (row, &slot) in lines.outer_iter().zip(slots) {
                 let row = row.to_slice().expect("the lines are neighbours");
                 for panel in 0..panels {
+                    prefetch(row, LOOK_AHEAD * row.len() + panel * lanes);
                     tiles[self.panel_start::<S>(panel) + slot as usize] = load_at(simd, row, panel * lanes);
                 }
             }
@@ -120,6 +123,7 @@ impl<'a> Placement<'a> {
             for (row, &slot) in lines.outer_iter_mut().zip(slots) {
                 let row = row.into_slice().expect("the lines are neighbours");
                 for panel in 0..panels {
+                    prefetch(row, LOOK_AHEAD * row.len() + panel * lanes);
                     store_at(simd, row, panel * lanes, tiles[self.panel_start::<S>(panel) + slot as usize]);
                 }
             }

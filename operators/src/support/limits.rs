@@ -3,7 +3,7 @@
 use ndarray::{ArrayView, ArrayView2, Dimension, IntoDimension};
 
 use crate::Scalar;
-use crate::error::{Result, require};
+use crate::error::{OperatorError, Result, require};
 use crate::scalar::is_finite;
 
 /// Entries of an array: 16 GiB of `f64`. Indices then fit 32 bits.
@@ -34,16 +34,26 @@ pub(crate) fn checked_len(what: &str, shape: &[usize]) -> Result<usize> {
 /// Refuses an array that is empty, too large or not finite.
 pub(crate) fn check_values<T: Scalar, D: Dimension>(what: &str, values: &ArrayView<T, D>) -> Result {
     checked_len(what, values.shape())?;
-    if !values.fold(true, |finite, &value| finite & is_finite(value)) {
-        for (index, &value) in values.indexed_iter() {
-            require!(
-                is_finite(value),
-                "{what} has {value:?} at {:?}: every entry must be finite",
-                index.into_dimension().slice()
-            );
-        }
-    }
-    Ok(())
+    let finite = values.fold(true, |finite, &value| finite & is_finite(value));
+    if finite { Ok(()) } else { Err(not_finite(what, values)) }
+}
+
+/// The error for an array with an entry that is not finite, which names the first.
+pub(crate) fn not_finite<T: Scalar, D: Dimension>(what: &str, values: &ArrayView<T, D>) -> OperatorError {
+    let first = values.indexed_iter().find(|(_, value)| !is_finite(**value));
+    let place = first.map(|(index, value)| format!("{value:?} at {:?}", index.into_dimension().slice()));
+    let place = place.unwrap_or_else(|| "changed while it was read".into());
+    OperatorError::Invalid(format!("{what} has {place}: every entry must be finite"))
+}
+
+/// Refuses an array that is empty, too large or no matrix.
+pub(crate) fn two_axes<'a, T, D: Dimension>(
+    what: &str,
+    values: ArrayView<'a, T, D>,
+) -> Result<ArrayView2<'a, T>> {
+    require!(values.ndim() == 2, "{what} has shape {:?}: it needs two axes", values.shape());
+    checked_len(what, values.shape())?;
+    Ok(values.into_dimensionality().expect("there are two axes"))
 }
 
 /// As [`check_values`], for an array that must have two axes.
@@ -51,7 +61,7 @@ pub(crate) fn checked_matrix<'a, T: Scalar, D: Dimension>(
     what: &str,
     values: ArrayView<'a, T, D>,
 ) -> Result<ArrayView2<'a, T>> {
-    require!(values.ndim() == 2, "{what} has shape {:?}: it needs two axes", values.shape());
+    let values = two_axes(what, values)?;
     check_values(what, &values)?;
-    Ok(values.into_dimensionality().expect("there are two axes"))
+    Ok(values)
 }

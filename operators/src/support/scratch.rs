@@ -6,7 +6,8 @@ use std::sync::{Mutex, PoisonError};
 
 use bytemuck::Pod;
 
-use crate::error::{Result, require};
+use super::pages::prefer_huge_pages;
+use crate::error::{OperatorError, Result};
 
 /// Bytes of a cache line, and of the widest vector.
 const CACHE_LINE: usize = 64;
@@ -48,7 +49,7 @@ impl Scratch {
         let words = (len * size_of::<T>()).div_ceil(size_of::<f64>());
         let padded = words + WIDEST;
         if loan.vector.len() < padded {
-            loan.vector = filled(padded, 0.0)?;
+            loan.vector = zeroed(padded)?;
         }
         let start = first_aligned(&loan.vector);
         Ok(Buffer { loan, words: start..start + words, values: PhantomData })
@@ -109,13 +110,22 @@ fn first_aligned(values: &[f64]) -> usize {
 /// `vec![value; len]`, with an error in place of an abort if memory runs out.
 pub(crate) fn filled<T: Clone>(len: usize, value: T) -> Result<Vec<T>> {
     let mut vector = Vec::new();
-    require!(
-        vector.try_reserve_exact(len).is_ok(),
-        "out of memory: the operator needs {} MiB more; use a smaller shape",
-        len.saturating_mul(size_of::<T>()) >> 20
-    );
+    vector.try_reserve_exact(len).map_err(|_| out_of_memory::<T>(len))?;
+    prefer_huge_pages(&mut vector);
     vector.resize(len, value);
     Ok(vector)
+}
+
+/// As [`filled`] with zeros, but a large vector takes its memory only when and where it is written.
+pub(crate) fn zeroed<T: Pod>(len: usize) -> Result<Vec<T>> {
+    let mut vector = bytemuck::try_zeroed_vec(len).map_err(|()| out_of_memory::<T>(len))?;
+    prefer_huge_pages(&mut vector);
+    Ok(vector)
+}
+
+fn out_of_memory<T>(len: usize) -> OperatorError {
+    let size = len.saturating_mul(size_of::<T>()) >> 20;
+    OperatorError::Invalid(format!("out of memory: the operator needs {size} MiB more; use a smaller shape"))
 }
 
 /// The least length of at least `len` values that fills whole cache lines.

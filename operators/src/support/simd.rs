@@ -2,6 +2,7 @@
 
 use pulp::Simd;
 
+use super::scratch::WIDEST;
 use crate::Scalar;
 use crate::scalar::{parts, parts_mut};
 
@@ -47,6 +48,25 @@ pub(crate) type Term = (usize, f64);
 #[inline(always)]
 pub(crate) fn load<S: Simd>(values: &[f64]) -> S::f64s {
     bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[..S::F64_LANES]))
+}
+
+/// Starts to bring `values[index]` into cache, for a walk that the processor cannot foresee. Any index will do.
+#[inline(always)]
+pub(crate) fn prefetch<T>(values: &[T], index: usize) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 has the instruction, and it faults at no address.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T1>(values.as_ptr().wrapping_add(index).cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = (values, index);
+}
+
+/// Prefetches as many values as `values` holds, from `distance` past its start.
+#[inline(always)]
+pub(crate) fn prefetch_all(values: &[f64], distance: usize) {
+    (0..values.len()).step_by(WIDEST).for_each(|index| prefetch(values, distance + index));
 }
 
 /// The `N` vectors that start at `values[0]`.

@@ -11,11 +11,20 @@ pub(crate) fn transpose<T: Copy>(
     to_pitch: usize,
     [rows, columns]: [usize; 2],
 ) {
-    for top in (0..rows).step_by(SQUARE) {
-        let height = SQUARE.min(rows - top);
-        for column in 0..columns {
-            for (row, value) in to[column * to_pitch + top..][..height].iter_mut().enumerate() {
-                *value = from[(top + row) * from_pitch + column];
+    let whole = rows / SQUARE * SQUARE;
+    for left in (0..columns).step_by(SQUARE) {
+        let width = SQUARE.min(columns - left);
+        for top in (0..whole).step_by(SQUARE) {
+            let lines: [_; SQUARE] =
+                std::array::from_fn(|row| &from[(top + row) * from_pitch + left..][..width]);
+            for column in 0..width {
+                to[(left + column) * to_pitch + top..][..SQUARE]
+                    .copy_from_slice(&lines.map(|line| line[column]));
+            }
+        }
+        for row in whole..rows {
+            for column in left..left + width {
+                to[column * to_pitch + row] = from[row * from_pitch + column];
             }
         }
     }

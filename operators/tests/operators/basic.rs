@@ -1,4 +1,4 @@
-use ndarray::{Array2, ArrayD, Axis, array, linalg::kron};
+use ndarray::{Array2, ArrayD, Axis, array, linalg::kron, s};
 use ssnal_operators::*;
 
 use crate::harness::*;
@@ -58,6 +58,29 @@ fn real_and_complex_entrywise_operators() {
 fn real_and_complex_matrices() {
     matrices::<f64>();
     matrices::<Complex64>();
+}
+
+/// A matrix is stored narrowly only if its very last entry fits too, in whichever order it lies in memory.
+#[test]
+fn matrices_keep_every_entry_in_every_layout() {
+    let integers = random::<f64>(&[261, 2100], 6).mapv(|value| (127.0 * value).round());
+    for last in [-128.0, 128.0, 0.5, 0.1, 1e-320, 2_f64.powi(52), -1e300, f64::INFINITY, f64::NAN] {
+        let mut values: Array2<f64> = integers.clone().into_dimensionality().unwrap();
+        values[[260, 2099]] = last;
+        for view in
+            [values.view(), values.t(), values.slice(s![..;-2, 1..;2]), values.slice(s![250.., ..;-1])]
+        {
+            let Ok(operator) = matrix(view) else {
+                assert!(!last.is_finite());
+                continue;
+            };
+            let mut column = vec![0.0; view.nrows()];
+            for (index, expected) in view.columns().into_iter().enumerate() {
+                operator.apply_sparse(&[(index, 1.0)], &mut column).unwrap();
+                assert!(last.is_finite() && expected.iter().eq(&column), "{last}, column {index}");
+            }
+        }
+    }
 }
 
 #[test]

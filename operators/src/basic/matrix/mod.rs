@@ -3,16 +3,21 @@
 //! A product with a large matrix waits on memory, so real entries are stored in the narrowest type that
 //! holds every one of them exactly. The arithmetic is in `f64` regardless.
 
+mod entry;
+mod pack;
+
 use bytemuck::{cast, cast_slice, cast_slice_mut};
-use ndarray::{ArrayView2, AsArray, Axis, Dimension, ShapeBuilder};
+use ndarray::{AsArray, Dimension};
 use pulp::Simd;
 
+use self::entry::Entry;
+use self::pack::pack;
 use crate::error::Result;
 use crate::operator::Profile;
 use crate::scalar::{conjugate, parts, parts_mut};
-use crate::support::limits::checked_matrix;
+use crate::support::limits::{not_finite, two_axes};
 use crate::support::parallel::{Rows, share};
-use crate::support::scratch::{Pool, WIDEST, filled};
+use crate::support::scratch::{Pool, WIDEST};
 use crate::support::shape::shapes;
 use crate::support::simd::{load, store, vectorized};
 use crate::support::sparse::list_nonzeros;
@@ -21,93 +26,34 @@ use crate::{Cost, LinearOperator, Operator, Scalar};
 
 /// Columns read side by side, which shares each load of the vector among them.
 const GROUP: usize = 8;
-/// Rows copied together into column-major order, so that they stay in cache.
-const COPY_ROWS: usize = 64;
 
 /// `y = values · x` for an `m × n` array, which is copied.
 pub fn matrix<'a, T: Scalar, D: Dimension>(values: impl AsArray<'a, T, D>) -> Result<Operator<T>> {
-    let values = checked_matrix("matrix: `values`", values.into())?;
-    if holds::<T, i8>(values) {
-        build::<T, i8>(values)
-    } else if holds::<T, f32>(values) {
-        build::<T, f32>(values)
+    const WHAT: &str = "matrix: `values`";
+    let values = two_axes(WHAT, values.into())?;
+    if let Some(entries) = pack::<T, i8, 8>(values)? {
+        build(values.dim(), entries)
+    } else if let Some(entries) = pack::<T, f32, 2>(values)? {
+        build(values.dim(), entries)
+    } else if let Some(entries) = pack::<T, [T; 1], 1>(values)? {
+        build(values.dim(), entries)
     } else {
-        build::<T, Full<T>>(values)
+        Err(not_finite(WHAT, &values))
     }
 }
 
-/// A way to store values of type `T`.
-trait Entry<T: Scalar>: Copy + Default + Send + Sync + 'static {
-    fn narrow(value: T) -> Self;
-    fn widen(self) -> T;
-
-    /// One vector's worth of entries, widened.
-    #[inline(always)]
-    fn load<S: Simd>(simd: S, entries: &[Self]) -> S::f64s {
-        let mut vector = [simd.splat_f64s(0.0)];
-        for (lane, value) in cast_slice_mut::<_, T>(&mut vector).iter_mut().enumerate() {
-            *value = entries[lane].widen();
-        }
-        vector[0]
-    }
-}
-
-#[derive(Clone, Copy, Default)]
-struct Full<T>(T);
-
-impl<T: Scalar> Entry<T> for Full<T> {
-    fn narrow(value: T) -> Self {
-        Self(value)
-    }
-
-    #[inline(always)]
-    fn widen(self) -> T {
-        self.0
-    }
-}
-
-macro_rules! narrow_entries {
-    ($($narrow:ty),+) => {$(
-        impl<T: Scalar> Entry<T> for $narrow {
-            fn narrow(value: T) -> Self {
-                parts(&[value])[0] as Self
-            }
-
-            #[inline(always)]
-            fn widen(self) -> T {
-                T::from(f64::from(self))
-            }
-        }
-    )+};
-}
-narrow_entries!(i8, f32);
-
-fn holds<T: Scalar, E: Entry<T>>(values: ArrayView2<T>) -> bool {
-    let exact = |&value: &T| E::narrow(value).widen() == value;
-    values.as_slice_memory_order().map_or_else(|| values.iter().all(exact), |values| values.iter().all(exact))
-}
-
-fn build<T: Scalar, E: Entry<T>>(values: ArrayView2<T>) -> Result<Operator<T>> {
-    let (rows, columns) = values.dim();
-    let mut entries = filled(values.len(), E::default())?;
-    let mut copy =
-        ndarray::ArrayViewMut2::from_shape((rows, columns).f(), &mut entries).expect("the sizes agree");
-    for (mut to, from) in
-        copy.axis_chunks_iter_mut(Axis(0), COPY_ROWS).zip(values.axis_chunks_iter(Axis(0), COPY_ROWS))
-    {
-        for (mut to, from) in to.columns_mut().into_iter().zip(from.columns()) {
-            to.zip_mut_with(&from, |to, &from| *to = E::narrow(from));
-        }
-    }
-    let matrix = Matrix { input: [columns], output: [rows], entries, lists: Pool::default() };
+fn build<T: Scalar, E: Entry<T>>((rows, columns): (usize, usize), entries: Vec<E>) -> Result<Operator<T>> {
+    let pitch = entries.len() / columns;
+    let matrix = Matrix { input: [columns], output: [rows], entries, pitch, lists: Pool::default() };
     Operator::build("matrix", matrix, Profile::sparse(1.0))
 }
 
 struct Matrix<T, E> {
     input: [usize; 1],
     output: [usize; 1],
-    /// Column-major.
+    /// Column-major, with columns `pitch` apart.
     entries: Vec<E>,
+    pitch: usize,
     lists: Pool<(usize, T)>,
 }
 
@@ -119,7 +65,7 @@ impl<T: Scalar, E: Entry<T>> Matrix<T, E> {
     }
 
     fn column(&self, index: usize) -> &[E] {
-        &self.entries[index * self.output[0]..][..self.output[0]]
+        &self.entries[index * self.pitch..][..self.output[0]]
     }
 
     /// Adds `N` weighted columns, from row `first` on, to `y`.

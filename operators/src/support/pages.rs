@@ -1,0 +1,22 @@
+//! Large blocks of memory.
+
+/// The size of a huge page on x86-64, and a multiple of every ordinary page size.
+#[cfg(target_os = "linux")]
+const HUGE_PAGE: usize = 2 << 20;
+
+/// Asks Linux to back a vector that is not yet written with huge pages, as NumPy does for its arrays.
+/// Filling it is then several times faster, and so is a walk along a long stride.
+#[cfg(target_os = "linux")]
+pub(crate) fn prefer_huge_pages<T>(vector: &mut Vec<T>) {
+    let start = vector.as_mut_ptr().cast::<u8>();
+    let skipped = start.addr().wrapping_neg() % HUGE_PAGE;
+    let len = (vector.capacity() * size_of::<T>()).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+    if len > 0 {
+        // SAFETY: the range lies in the vector's block, and this advice changes no content. A refusal
+        // leaves ordinary pages.
+        unsafe { libc::madvise(start.wrapping_add(skipped).cast(), len, libc::MADV_HUGEPAGE) };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(crate) fn prefer_huge_pages<T>(_: &mut Vec<T>) {}
