@@ -1,13 +1,18 @@
 //! An array as a file held it, with what the file said about it.
 
 use anyhow::{Result, bail, ensure};
-use ndarray::{ArrayD, ArrayViewD};
+use ndarray::ArrayD;
 use ssnal::operators::Complex64;
 
+use super::pages::zeros;
 use crate::limits::checked_len;
 
 /// The letter of an axis whose meaning the file does not give.
 pub const UNNAMED_AXIS: char = '?';
+/// Lines that a transposition reads side by side: few enough to stay in cache, whatever their distance.
+const BAND: usize = 8;
+/// Values tested together, which lets the test be vectorised.
+const BLOCK: usize = 1024;
 
 /// Real or complex values, dense or sparse. Every stored type is widened to `f64`, never rescaled.
 #[derive(Clone, Debug, Default)]
@@ -93,7 +98,7 @@ impl Array {
     pub fn into_dense(mut self) -> Result<Self> {
         if let Some(positions) = self.positions.take() {
             let parts = self.parts();
-            let mut dense = vec![0.0; checked_len(&self.shape)? * parts];
+            let mut dense = zeros(checked_len(&self.shape)? * parts);
             for ((row, column), value) in positions.into_iter().zip(self.values.chunks(parts)) {
                 dense[(row * self.shape[1] + column) * parts..][..parts].copy_from_slice(value);
             }
@@ -122,14 +127,14 @@ impl Array {
     }
 
     /// Reorders column-major values, as Fortran and MATLAB store them.
-    pub fn into_row_major(mut self) -> Result<Self> {
-        let stored: Vec<usize> = self.shape.iter().rev().copied().chain([self.parts()]).collect();
-        let order: Vec<usize> = (0..self.shape.len()).rev().chain([self.shape.len()]).collect();
-        let view = ArrayViewD::from_shape(stored, &self.values)?.permuted_axes(order);
-        let mut values = Vec::with_capacity(self.values.len());
-        view.iter().for_each(|&value| values.push(value));
-        self.values = values;
-        Ok(self)
+    pub fn into_row_major(mut self) -> Self {
+        let shape: Vec<usize> = self.shape.iter().copied().filter(|&length| length > 1).collect();
+        self.values = if self.complex {
+            reordered::<2>(self.values, &shape)
+        } else {
+            reordered::<1>(self.values, &shape)
+        };
+        self
     }
 
     /// Drops the axes of length one, but keeps at least one axis.
@@ -152,7 +157,10 @@ impl Array {
 
     /// Refuses NaN and infinity, saying where the first one is.
     pub fn check_finite(&self) -> Result<()> {
-        let Some(first) = self.values.iter().position(|value| !value.is_finite()) else { return Ok(()) };
+        let finite = |block: &&[f64]| block.iter().fold(true, |finite, value| finite & value.is_finite());
+        let passed: usize = self.values.chunks(BLOCK).take_while(finite).map(<[f64]>::len).sum();
+        let first = (passed..self.values.len()).find(|&at| !self.values[at].is_finite());
+        let Some(first) = first else { return Ok(()) };
         let mut flat = first / self.parts();
         let mut index = vec![0; self.shape.len()];
         if let Some(positions) = &self.positions {
@@ -164,4 +172,25 @@ impl Array {
         }
         bail!("the value at index {index:?} is {}; every value must be finite", self.values[first])
     }
+}
+
+/// Column-major values of `PARTS` numbers each, in row-major order.
+fn reordered<const PARTS: usize>(stored: Vec<f64>, shape: &[usize]) -> Vec<f64> {
+    let &[first, ref middle @ .., last] = shape else { return stored };
+    let mut values = zeros(stored.len());
+    let (from, to) = (stored.as_chunks::<PARTS>().0, values.as_chunks_mut::<PARTS>().0);
+    let planes: usize = middle.iter().product();
+    for plane in 0..planes {
+        let digit = |(source, rest), &length: &usize| (source * length + rest % length, rest / length);
+        let (source, _) = middle.iter().rev().fold((0, plane), digit);
+        for left in (0..last).step_by(BAND) {
+            for row in 0..first {
+                let start = (row * planes + plane) * last;
+                for column in left..last.min(left + BAND) {
+                    to[start + column] = from[(column * planes + source) * first + row];
+                }
+            }
+        }
+    }
+    values
 }

@@ -3,8 +3,11 @@
 mod array;
 #[cfg(test)]
 pub mod fuzz;
+mod pages;
 mod read;
 mod selection;
+#[cfg(test)]
+mod tests;
 mod text;
 mod write;
 

@@ -4,6 +4,8 @@ use std::io::Read;
 
 use anyhow::{Context, Result};
 
+use crate::files::pages::reserve;
+
 /// Values decoded at a time, so that a compressed stream is never held whole.
 const BLOCK: usize = 1 << 13;
 /// Integers from here on are not all exact in an `f64`.
@@ -52,7 +54,7 @@ impl Stored {
 
     /// Appends the next `count` numbers of `source` to `values`.
     pub fn read(&self, mut source: impl Read, count: usize, values: &mut Vec<f64>) -> Result<()> {
-        values.reserve(count);
+        reserve(values, count);
         let mut buffer = vec![0; count.min(BLOCK) * self.size];
         for done in (0..count).step_by(BLOCK) {
             let block = &mut buffer[..(count - done).min(BLOCK) * self.size];

@@ -108,7 +108,7 @@ impl<'a> Variable<'a> {
         }
         let array = Array { complex, ..Array::real(self.shape.clone(), values) };
         ensure!(array.values.len() == len * array.parts(), DAMAGED);
-        array.into_row_major()
+        Ok(array.into_row_major())
     }
 
     /// Compressed sparse columns: row numbers, the start of each column, then the values.
@@ -116,7 +116,8 @@ impl<'a> Variable<'a> {
         let shape = <[usize; 2]>::try_from(self.shape.as_slice()).ok().context(DAMAGED)?;
         let rows = self.fields.indices(MAX_VALUES)?;
         let starts = self.fields.indices(MAX_VALUES)?;
-        let real = self.fields.next(MAX_VALUES)?;
+        let logical = self.flags & LOGICAL_FLAG != 0;
+        let real = self.fields.next_or_bytes(MAX_VALUES, starts.last().copied().filter(|_| logical))?;
         let imaginary = if complex { self.fields.next(MAX_VALUES)? } else { vec![0.0; real.len()] };
         let stored = rows.len().min(real.len()).min(imaginary.len());
         ensure!(
@@ -153,9 +154,19 @@ impl Fields<'_> {
 
     /// The next field, which may hold up to `most` numbers.
     fn next(&mut self, most: usize) -> Result<Vec<f64>> {
+        self.next_or_bytes(most, None)
+    }
+
+    /// As [`Self::next`], but a field too short for `needed` numbers holds bytes. MATLAB marks the bytes of
+    /// a logical sparse matrix as doubles.
+    fn next_or_bytes(&mut self, most: usize, needed: Option<usize>) -> Result<Vec<f64>> {
         let tag = self.tag()?;
         let head = word(&tag, self.big_endian);
+        // A field of up to four bytes sits inside its tag.
+        let inline = head >> 16 != 0;
+        let length = if inline { head >> 16 } else { word(&tag[4..], self.big_endian) } as usize;
         let (kind, size) = match head & 0xFFFF {
+            9 if needed.is_some_and(|needed| length / 8 < needed) => ('u', 1),
             1 => ('i', 1),
             2 | 16 => ('u', 1),
             3 => ('i', 2),
@@ -170,11 +181,9 @@ impl Fields<'_> {
         };
         let stored = Stored::new(kind, size, self.big_endian).context(DAMAGED)?;
         let mut values = Vec::new();
-        // A field of up to four bytes sits inside its tag.
-        if head >> 16 != 0 {
-            stored.read(&tag[4..], (head >> 16) as usize / size, &mut values)?;
+        if inline {
+            stored.read(&tag[4..], length / size, &mut values)?;
         } else {
-            let length = word(&tag[4..], self.big_endian) as usize;
             check_claim(length, self.available)?;
             ensure!(length / size <= most && length.is_multiple_of(size), DAMAGED);
             stored.read(&mut self.source, length / size, &mut values)?;

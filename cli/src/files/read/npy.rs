@@ -8,6 +8,7 @@ use super::binary::{Stored, complex_name};
 use crate::files::{Array, Selection};
 use crate::limits::{MAX_EXPANSION, check_claim, checked_len};
 
+pub const MAGIC: &[u8; 6] = b"\x93NUMPY";
 /// NumPy itself refuses headers over 10,000 bytes.
 const MAX_HEADER: usize = 1 << 16;
 const DAMAGED: &str = "the .npy header is cut short or damaged; save the array again with numpy.save";
@@ -31,7 +32,7 @@ pub fn read(mut source: impl Read, length: usize) -> Result<Array> {
     }
     let dtype = if complex { complex_name(stored.name) } else { stored.name };
     let array = Array { complex, dtype, notes, ..Array::real(shape, values) };
-    if order.starts_with("True") { array.into_row_major() } else { Ok(array) }
+    Ok(if order.starts_with("True") { array.into_row_major() } else { array })
 }
 
 /// Reads one member of a .npz archive.
@@ -50,7 +51,7 @@ pub fn read_archive(bytes: &[u8], selection: &Selection) -> Result<Array> {
 fn read_header(source: &mut impl Read) -> Option<String> {
     let mut start = [0; 8];
     source.read_exact(&mut start).ok()?;
-    let width = match start.strip_prefix(b"\x93NUMPY")? {
+    let width = match start.strip_prefix(MAGIC)? {
         [1, _] => 2,
         [2 | 3, _] => 4,
         _ => return None,

@@ -3,7 +3,7 @@
 use std::io::Cursor;
 
 use anyhow::{Context, Result, ensure};
-use png::{ColorType, Decoder};
+use png::{ColorType, Decoder, Limits};
 
 use super::binary::unpack_bits;
 use crate::files::{Array, Calibration};
@@ -12,7 +12,9 @@ use crate::limits::{MAX_EXPANSION, check_claim, checked_len};
 const DAMAGED: &str = "the PNG is cut short or damaged";
 
 pub fn read(bytes: &[u8]) -> Result<Array> {
-    let mut decoder = Decoder::new(Cursor::new(bytes));
+    // The default limit would refuse a row of over 64 MiB.
+    let limit = Limits::default().bytes.max(bytes.len() * MAX_EXPANSION);
+    let mut decoder = Decoder::new_with_limits(Cursor::new(bytes), Limits { bytes: limit });
     decoder.set_ignore_text_chunk(true);
     decoder.set_ignore_iccp_chunk(true);
     let mut reader = decoder.read_info().context(DAMAGED)?;

@@ -41,6 +41,9 @@ pub fn read(bytes: &[u8]) -> Result<Array> {
             values.extend(data.as_chunks().0.iter().map(widen).map(f64::from));
             "int24"
         }
+        (INTEGER | FLOAT, size) => {
+            bail!("{}-bit samples are not read; export with 16, 24 or 32 bits", 8 * size)
+        }
         _ => bail!("this WAV is compressed (encoding {encoding}); export it as PCM or floating point"),
     };
     let rank = if channels == 1 { 1 } else { 2 };

@@ -104,7 +104,8 @@ impl Table<'_> {
         if let Some(decimal) = self.selection.decimal {
             return Ok(decimal);
         }
-        let mut doubtful = None;
+        let (mut doubtful, mut chosen) = (None, vec![false; self.layout.width()]);
+        self.columns.iter().for_each(|&column| chosen[column] = true);
         for row in self.layout.body {
             for (column, cell) in
                 self.grid.cells(row).enumerate().filter(|(_, cell)| cell.contains(['.', ',']))
@@ -114,7 +115,7 @@ impl Table<'_> {
                     (None, Some(_)) => return Ok(Decimal::Comma),
                     // Points group thousands only where semicolons separate cells.
                     (Some(_), Some(_)) if cell.contains(',') || self.grid.delimiter == Some(';') => {
-                        doubtful = doubtful.or(self.columns.contains(&column).then_some((row.line, cell)));
+                        doubtful = doubtful.or(chosen[column].then_some((row.line, cell)));
                     }
                     _ => {}
                 }

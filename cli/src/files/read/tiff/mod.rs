@@ -11,7 +11,8 @@ use tiff::tags::Tag;
 
 use self::description::Description;
 use self::page::{Page, UNCOMPRESSED, setting};
-use crate::files::{Array, Calibration, UNNAMED_AXIS};
+use crate::files::pages::reserve;
+use crate::files::{Array, Calibration, UNNAMED_AXIS, decode_text};
 use crate::limits::{check_claim, checked_len};
 
 type Tiff<'a> = Decoder<Cursor<&'a [u8]>>;
@@ -22,7 +23,6 @@ const REDUCED_RESOLUTION: u32 = 1;
 pub fn read(bytes: &[u8]) -> Result<Array> {
     let mut tiff = open(bytes)?;
     let page = Page::current(&mut tiff)?;
-    let text = tiff.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
     let resolution = resolution(&mut tiff)?;
     let mut notes = Vec::from_iter(display_note(&mut tiff)?);
     let stored = page.stored()?;
@@ -31,13 +31,16 @@ pub fn read(bytes: &[u8]) -> Result<Array> {
     if kept.len() < total {
         notes.push(format!("thumbnail pages skipped: {}", total - kept.len()));
     }
-    let description = Description::parse(&text, page.samples, page.height * page.width)?;
+    let mut tiff = open(bytes)?;
+    let description = description(&mut tiff, &page, kept.len())?.unwrap_or_else(|| {
+        notes.push("the description is damaged, so its axes and pixel size were not used".into());
+        Description::default()
+    });
     let planes = description.planes().unwrap_or(kept.len());
     let len = checked_len(&[planes, page.height, page.width, page.samples])?;
-    let mut tiff = open(bytes)?;
     let mut values = Vec::new();
     if planes == kept.len() {
-        values.reserve_exact(len);
+        reserve(&mut values, len);
         for index in kept {
             tiff.seek_to_image(index)?;
             page.decode(&mut tiff, &mut values).with_context(|| format!("page {} is damaged", index + 1))?;
@@ -79,6 +82,27 @@ fn open(bytes: &[u8]) -> Result<Tiff<'_>> {
     limits.decoding_buffer_size = bytes.len().saturating_mul(32);
     limits.ifd_value_size = bytes.len();
     Ok(Decoder::new(Cursor::new(bytes)).context("the TIFF is cut short or damaged")?.with_limits(limits))
+}
+
+/// The current page's description, or `None` if its text cannot be recovered.
+fn description(tiff: &mut Tiff, page: &Page, pages: usize) -> Result<Option<Description>> {
+    let parse = |text: &str| Description::parse(text, page.samples, page.height * page.width);
+    let length = tiff.image_ifd().find_entry(Tag::ImageDescription).map_or(0, |entry| entry.count());
+    if length == 0 {
+        return Ok(Some(Description::default()));
+    }
+    // Asked for such a text, the `tiff` crate would print its error to the terminal.
+    if length > tiff.inner().get_ref().len() as u64 {
+        return Ok(None);
+    }
+    if let Ok(text) = tiff.get_tag_ascii_string(Tag::ImageDescription) {
+        return parse(&text).map(Some);
+    }
+    // The format asks for ASCII, and some programs write the µ of a unit in a legacy code page.
+    let mut bytes = vec![0; length as usize];
+    let read = tiff.image_ifd().find_tag_bytes(Tag::ImageDescription, &mut bytes, 0);
+    let recovered = read.ok().and_then(|_| parse(&decode_text(&bytes).ok()?).ok());
+    Ok(recovered.filter(|description| description.planes().is_none_or(|planes| planes == pages)))
 }
 
 /// The pages that are not thumbnails and the count of all, once it is sure that the file can hold them.
