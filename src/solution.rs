@@ -67,6 +67,8 @@ pub enum Route {
     ConjugateGradient,
     /// The sparse approximate inverse of the probed Gram stencil, as a preconditioner.
     Stencil,
+    /// Douglas–Rachford steps, with a probed Gram matrix that a fast transform inverts.
+    Splitting,
 }
 
 impl fmt::Display for Route {
@@ -81,6 +83,7 @@ impl fmt::Display for Route {
             Self::Woodbury => "woodbury",
             Self::ConjugateGradient => "conjugate_gradient",
             Self::Stencil => "stencil",
+            Self::Splitting => "splitting",
         })
     }
 }

@@ -4,6 +4,7 @@
 //! depend on the number of threads.
 
 use std::array::from_fn;
+use std::f64::consts::GOLDEN_RATIO;
 
 use rayon::prelude::*;
 
@@ -193,6 +194,12 @@ pub(crate) fn scatter(out: &mut [f64], indices: &[usize], values: &[f64]) {
 pub(crate) fn random(len: usize, seed: u64) -> Vec<f64> {
     let mut generator = fastrand::Rng::with_seed(seed);
     (0..len).map(|_| (generator.f64() - 0.5) * 12f64.sqrt()).collect()
+}
+
+/// At most `count` indices below `len`, spread evenly and in step with no grid.
+pub(crate) fn spread(len: usize, count: usize) -> impl Iterator<Item = usize> {
+    let place = move |k: usize| ((k as f64 * GOLDEN_RATIO).fract() * len as f64) as usize;
+    (0..len.min(count)).map(move |k| if len <= count { k } else { place(k) })
 }
 
 /// `⟨a, b⟩` for short vectors, to be inlined into a [`vectorized`] kernel.

@@ -7,8 +7,17 @@
 use super::{Model, Point};
 use crate::math::vector::{distance_squared, dot, norm_squared, update};
 
-/// Keeps a scaled gradient inside the dual ball, whichever way its product is rounded.
-const INWARDS: f64 = 1.0 - 16.0 * f64::EPSILON;
+/// The least share of its radius by which a dual point stays inside the dual ball, for the rounding of one product,
+const LEAST_MARGIN: f64 = 16.0 * f64::EPSILON;
+/// and the share in a certificate. An operator whose parts cancel rounds far more than its matrix would.
+const PROOF_MARGIN: f64 = 1e-12;
+/// That margin adds as much to the gap, so it is at most this share of the tolerance.
+const MARGIN_OF_TOLERANCE: f64 = 0.01;
+
+/// The share of the dual ball's radius that a certificate to `tol` may use.
+pub(crate) fn safe_share(tol: f64) -> f64 {
+    1.0 - (MARGIN_OF_TOLERANCE * tol).clamp(LEAST_MARGIN, PROOF_MARGIN)
+}
 
 /// How near a point is to the optimum.
 #[derive(Clone, Copy, Debug)]
@@ -32,6 +41,11 @@ impl Model {
     ///
     /// It is a proof only if the point is fresh and no unpenalised entry is unbalanced.
     pub fn gap(&self, point: &Point) -> Gap {
+        self.gap_within(point, 1.0 - LEAST_MARGIN)
+    }
+
+    /// [`Self::gap`] with the dual point within `share` of the dual ball's radius.
+    pub fn gap_within(&self, point: &Point, share: f64) -> Gap {
         let regularizer = &self.regularizer;
         let (penalty, gauge) = regularizer.measure(&point.x, &point.gradient);
         let linear = self.linear_term(&point.x);
@@ -46,7 +60,7 @@ impl Model {
             _ => f64::INFINITY,
         };
         let radius = regularizer.strength.lambda * regularizer.structure.slopes().1;
-        let mut scale = self.feasible_scale(point, gauge, radius);
+        let mut scale = self.feasible_scale(point, gauge, share * radius);
         let mut relative = relative_to(self.lower_bound(point, gauge, scale));
         if scale < 1.0 && regularizer.strength.l2 > 0.0 {
             let unscaled = relative_to(self.lower_bound(point, gauge, 1.0));
@@ -61,14 +75,14 @@ impl Model {
     /// A scale `s` for which `c − s Aᵀy` is in the dual ball. The gauge is convex, so it is enough to
     /// interpolate between `s = 0` and `s = 1`.
     fn feasible_scale(&self, point: &Point, gauge: f64, radius: f64) -> f64 {
-        if gauge <= radius * INWARDS || radius.is_nan() {
+        if gauge <= radius || radius.is_nan() {
             return 1.0;
         }
         let at_zero = self.linear.as_ref().map_or(0.0, |linear| {
             let opposite: Vec<f64> = linear.iter().map(|c| -c).collect();
             self.regularizer.measure(&point.x, &opposite).1
         });
-        if at_zero < radius { (radius * INWARDS - at_zero) / (gauge - at_zero) } else { 1.0 }
+        if at_zero < radius { (radius - at_zero) / (gauge - at_zero) } else { 1.0 }
     }
 
     /// `−h*(s y) − p*(c − s Aᵀy)`.

@@ -5,6 +5,7 @@
 pub(crate) mod columns;
 pub(crate) mod norms;
 pub(crate) mod sample;
+pub(crate) mod spectrum;
 pub(crate) mod stencil;
 
 use std::sync::Arc;
@@ -12,6 +13,7 @@ use std::sync::Arc;
 use crate::model::metered::{Metered, Step};
 use columns::Columns;
 use sample::Sample;
+use spectrum::Spectrum;
 use stencil::Stencil;
 
 /// What the probes have shown so far. It holds for any data and any `λ`.
@@ -20,10 +22,14 @@ pub(crate) struct Probes {
     sample: Option<Arc<Sample>>,
     /// The inner `None` records that there is no useful stencil.
     stencil: Option<Option<Arc<Stencil>>>,
+    /// The inner `None` records that no transform diagonalises the Gram matrix.
+    spectrum: Option<Option<Arc<Spectrum>>>,
     /// The inner `None` records that the columns' norms are alike.
     norms: Option<Option<Arc<[f64]>>>,
     /// `Aᵀ1`.
     coverage: Option<Arc<[f64]>>,
+    /// The rounding error that an adjoint test on a related operator showed.
+    inherited_noise: f64,
     pub columns: Columns,
 }
 
@@ -33,6 +39,11 @@ impl Probes {
         Self { stencil: Some(None), ..Self::default() }
     }
 
+    /// For the same operator under other sample weights, of which only the rounding error is known.
+    pub fn reweighted(&self) -> Self {
+        Self { inherited_noise: self.noise(), ..Self::default() }
+    }
+
     pub fn sample(&mut self, operator: &mut Metered) -> Step<Arc<Sample>> {
         remembered(&mut self.sample, || Sample::take(operator).map(Arc::new))
     }
@@ -40,6 +51,12 @@ impl Probes {
     pub fn stencil(&mut self, operator: &mut Metered) -> Step<Option<Arc<Stencil>>> {
         let sample = self.sample(operator)?;
         remembered(&mut self.stencil, || Ok(Stencil::probe(operator, &sample)?.map(Arc::new)))
+    }
+
+    /// The Gram matrix's spectrum, if there is a stencil already and it shows one.
+    pub fn spectrum(&mut self) -> Step<Option<Arc<Spectrum>>> {
+        let Some(stencil) = self.known_stencil() else { return Ok(None) };
+        remembered(&mut self.spectrum, || Ok(Spectrum::of(&stencil)?.map(Arc::new)))
     }
 
     /// Smoothed estimates of the columns' squared norms, if they differ enough to matter.
@@ -68,7 +85,7 @@ impl Probes {
 
     /// The relative rounding error of a call, as far as the adjoint test showed it.
     pub fn noise(&self) -> f64 {
-        self.sample.as_ref().map_or(f64::EPSILON, |sample| sample.noise)
+        self.sample.as_ref().map_or(f64::EPSILON, |sample| sample.noise).max(self.inherited_noise)
     }
 }
 

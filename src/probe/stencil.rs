@@ -19,14 +19,16 @@ const WEAK_CORRELATION: f64 = 0.2;
 /// Entries of the Gram matrix below this share of its diagonal count as zero.
 const NEGLIGIBLE: f64 = 1e-6;
 /// The error that leaving those out can cause.
-const EXACT_ERROR: f64 = 1e-4;
+pub(super) const EXACT_ERROR: f64 = 1e-4;
 /// The offsets that a search for correlated neighbours goes through.
 const NEIGHBOURS: usize = 256;
 
 pub(crate) struct Stencil {
     pub grid: Grid,
     /// The central column of the Gram matrix.
-    values: Vec<f64>,
+    pub(super) values: Vec<f64>,
+    /// `AᵀA v` for `v =` [`Sample::input`].
+    pub(super) noise_response: Vec<f64>,
     /// Whether the stencil wraps around the grid's edges.
     pub periodic: bool,
     /// The relative error of the stencil on a random vector.
@@ -69,15 +71,17 @@ impl Stencil {
         strongest.sort_unstable_by(by_strength);
         let neighbours = strongest.into_iter().map(offset).collect();
 
-        let mut stencil = Self { grid, values, periodic: true, error: 0.0, width, reach, neighbours };
-        let mut response = spike;
-        operator.adjoint(&sample.image, &mut response)?;
-        stencil.compare(&response)?;
+        let mut noise_response = spike;
+        operator.adjoint(&sample.image, &mut noise_response)?;
+        let mut stencil =
+            Self { grid, values, noise_response, periodic: true, error: 0.0, width, reach, neighbours };
+        stencil.compare()?;
         Ok((stencil.error < USELESS_ERROR).then_some(stencil))
     }
 
-    /// Finds how well the stencil predicts `response = AᵀA v`, and under which boundary.
-    fn compare(&mut self, response: &[f64]) -> Result<(), Error> {
+    /// Finds how well the stencil predicts the response to noise, and under which boundary.
+    fn compare(&mut self) -> Result<(), Error> {
+        let response = &self.noise_response;
         let (center, extent) =
             (self.grid.center(), combine(Grid::around(self.reach).0, self.grid.0, isize::min));
         let corner = minus(center, Grid(extent).center());
@@ -117,6 +121,11 @@ impl Stencil {
 
     pub fn is_exact(&self) -> bool {
         self.error <= EXACT_ERROR
+    }
+
+    /// Whether the Gram matrix is exactly a periodic convolution.
+    pub fn is_circulant(&self) -> bool {
+        self.periodic && self.is_exact()
     }
 
     /// The flat index of a position, wrapped if the stencil is periodic.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ssnal_operators::{LinearOperator, Operator, Scalar};
+use ssnal_operators::{LinearOperator, Operator, Scalar, adjoint_test};
 
 use super::check::Side;
 use super::{Grouping, Problem, Statement, Values};
@@ -15,6 +15,7 @@ use crate::model::penalties::groups::Groups;
 use crate::model::penalties::radial::{Profile, Radial};
 use crate::model::penalties::{Regularizer, Strength, Structure};
 use crate::model::real_view::{real_view, with_scaled_rows};
+use crate::probe::sample::ROUNDING_MISMATCH;
 use crate::solver::session::Session;
 
 impl<X: Scalar, Y: Scalar> Problem<X, Y> {
@@ -29,7 +30,16 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
     /// Checks everything but `λ`, and readies the problem for solves.
     pub(crate) fn session(&self, settings: &Settings) -> Result<Session, Error> {
         self.statement.check(self.input(), self.output())?;
-        self.statement.session(self.real_operator(), self.input(), &settings.with_lasting_stop())
+        let session =
+            self.statement.session(self.real_operator(), self.input(), &settings.with_lasting_stop());
+        if matches!(session, Err(Error::WrongAdjoint { .. })) && self.statement.row_scales().is_some() {
+            require!(
+                adjoint_test(&self.operator)? > ROUNDING_MISMATCH,
+                "sample_weight keeps only measurements where the operator's output is mostly rounding; \
+                 give weight to others"
+            );
+        }
+        session
     }
 
     /// The operator that the solver sees: real, and with the weights of a squared loss in its rows.

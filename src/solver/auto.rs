@@ -3,14 +3,16 @@
 //! First-order steps are the default, and the other routes must pay their way against them. Every
 //! decision is made from estimated work, never from the clock.
 
-use super::fista::Fista;
 use super::forecast::{Forecast, Pace};
 use super::run::Run;
-use super::sweeps::Sweeps;
+use super::splitting::Splitting;
+use super::stepper::Stepper;
+use super::sweeps::{Pause, Sweeps};
 use super::{face_newton, working_set};
 use crate::math::vector::{count_nonzero, norm_squared, sums};
 use crate::model::Point;
 use crate::model::metered::Step;
+use crate::system::inverse::ROW_COST;
 
 /// Columns this many times cheaper than an application are tried before anything else.
 const CHEAP_COLUMNS: f64 = 16.0;
@@ -37,18 +39,24 @@ const ROUND_OF_PREDICTED: f64 = 0.25;
 /// Beyond that, it may cost this share of the other routes' work: of what they spent, and of what they
 /// still seem to need.
 const ROUND_OF_SPENT: f64 = 0.2;
-/// With more unknowns than measurements, `λ` is lowered by this factor at a time,
-const STAGE: f64 = 0.25;
-/// whenever no entry's gradient exceeds the current stage by this factor,
-const STAGE_SOLVED: f64 = 1.5;
-/// or after this many iterates without progress.
-const STAGE_PATIENCE: usize = 20;
+/// Splitting starts when this share of its expected cost is spent, and the other routes seem to need all of it.
+const SPLITTING_AFTER: f64 = 0.15;
+/// Where it finds a support that fills more than this share of the grid, windows get no allowance in advance.
+const SPLITTING_DENSITY: f64 = 0.25;
+/// Windows that have cost this many times its expected cost pause once, for this multiple of it.
+const SPLITTING_TRIAL: (f64, f64) = (5.0, 2.5);
+/// Its signs settle early, so the face waits for this many of its steps and for a gap below this.
+const SPLITTING_BEFORE_FACES: (usize, f64) = (40, 0.1);
+/// Even then it is left alone unless it seems to need this share of the work so far again.
+const SPLITTING_NEED: f64 = 0.3;
 /// The face is settled when this share of the signs changed since the last look,
 const SETTLED: f64 = 0.01;
 /// which shrinks in proportion after this many steps, as there is ever more momentum to lose.
 const EARLY_STEPS: f64 = 60.0;
 /// Where a stencil makes Newton steps strong, this share holds throughout.
 const SETTLED_WITH_STENCIL: f64 = 0.05;
+/// Newton steps on the face take at least this many applications, and this many preconditioners.
+const FACE_COST: (f64, f64) = (30.0, 4.0);
 /// After a poor Newton step, the face is left alone for this share of the work so far.
 const REST: f64 = 0.1;
 /// Steps between looks at the signs: at least this many, and this share of those taken.
@@ -61,12 +69,12 @@ const LEAST_CG_STEPS: usize = 20;
 pub(super) fn solve(run: &mut Run<'_>, point: &mut Point) -> Step {
     let mut auto = Auto {
         started: run.work(),
-        fista: None,
+        stepper: Stepper::default(),
+        may_split: run.model.is_piecewise_quadratic(),
         sweeps: None,
         start: Some(point.clone()),
         signs: point.x.clone(),
         forecast: Forecast::default(),
-        steps: 0,
         columns_work: 0.0,
         faces_from: 0.0,
     };
@@ -74,12 +82,13 @@ pub(super) fn solve(run: &mut Run<'_>, point: &mut Point) -> Step {
         auto.race_columns(run, point)?;
     }
     loop {
-        if auto.steps >= STEPS_BEFORE_PROBES || run.probes.known_stencil().is_some() {
+        if auto.stepper.steps >= STEPS_BEFORE_PROBES || run.probes.known_stencil().is_some() {
             auto.use_structure(run, point)?;
+            auto.consider_splitting(run, point)?;
         }
         let mark = Pace::mark(run, point);
-        let interval = LOOK_INTERVAL.0.max((LOOK_INTERVAL.1 * auto.steps as f64) as usize);
-        auto.first_order_steps(run, point, interval)?;
+        let interval = LOOK_INTERVAL.0.max((LOOK_INTERVAL.1 * auto.stepper.steps as f64) as usize);
+        auto.stepper.advance(run, point, interval)?;
         let pace = mark.until_now(run, point);
         auto.forecast.record(run);
         auto.try_columns(run, point)?;
@@ -92,15 +101,15 @@ pub(super) fn solve(run: &mut Run<'_>, point: &mut Point) -> Step {
 struct Auto {
     /// The work done before this solve.
     started: f64,
-    fista: Option<Fista>,
+    stepper: Stepper,
+    /// Whether the model suits splitting, and it has not been tried.
+    may_split: bool,
     sweeps: Option<Sweeps>,
     /// The first point, until the probes have shown whether windows will start from it.
     start: Option<Point>,
     /// `x` at the last look.
     signs: Vec<f64>,
     forecast: Forecast,
-    /// First-order steps so far.
-    steps: usize,
     /// The work spent on the working set.
     columns_work: f64,
     /// The total work before which the face is left alone.
@@ -108,45 +117,11 @@ struct Auto {
 }
 
 impl Auto {
-    fn fista(&mut self, run: &mut Run<'_>, point: &Point) -> Step<&mut Fista> {
-        if self.fista.is_none() {
-            let mut fista = Fista::new(run, point)?;
-            // A support larger than the number of measurements is slow to shrink, and stages avoid one.
-            let is_singular =
-                run.operator.rows() < run.operator.columns() && run.model.regularizer.strength.l2 == 0.0;
-            if is_singular && run.model.fit.is_squared() {
-                fista.least_lambda = STAGE * run.model.gap(point).gauge;
-            }
-            self.fista = Some(fista);
-        }
-        Ok(self.fista.as_mut().expect("it was just set"))
-    }
-
-    /// Takes at least `count` first-order steps.
-    fn first_order_steps(&mut self, run: &mut Run<'_>, point: &mut Point, count: usize) -> Step {
-        let (fista, mut taken) = (self.fista(run, point)?, 0);
-        while taken < count {
-            taken += fista.advance(run, point)?;
-            if run.latest.gauge < STAGE_SOLVED * fista.least_lambda || run.idle() > STAGE_PATIENCE {
-                fista.least_lambda *= STAGE;
-            }
-        }
-        self.steps += taken;
-        Ok(())
-    }
-
     /// Goes on from `other` if it is the better point.
     fn adopt(&mut self, run: &Run<'_>, point: &mut Point, other: &Point) {
         if run.model.objective(other) < run.model.objective(point) {
             point.clone_from(other);
-            self.moved();
-        }
-    }
-
-    fn moved(&mut self) {
-        if let Some(fista) = &mut self.fista {
-            fista.restart();
-            fista.least_lambda = 0.0;
+            self.stepper.restart();
         }
     }
 
@@ -160,7 +135,7 @@ impl Auto {
         if CHEAP_COLUMNS * cost.column <= cost.application || count_nonzero(&point.x) > 0 {
             return Ok(true);
         }
-        let gradient_gain = norm_squared(&point.gradient) / self.fista(run, point)?.curvature;
+        let gradient_gain = norm_squared(&point.gradient) / self.stepper.fista(run, point)?.curvature;
         let column_gain = working_set::gain_of_best_column(run, point)?;
         Ok(column_gain >= TELLING_COLUMN * gradient_gain && !self.is_blur(run)?)
     }
@@ -183,7 +158,7 @@ impl Auto {
             if planned > head_start {
                 let before = run.work();
                 while rival_work + run.work() - before < RACE_SHARE * planned {
-                    self.first_order_steps(run, point, 1)?;
+                    self.stepper.first_order(run, point, 1)?;
                 }
                 rival_work += run.work() - before;
                 let at_equal_work =
@@ -220,7 +195,7 @@ impl Auto {
         }
         let limit = self.columns_work + COLUMNS_ROUNDS * stake;
         while self.columns_round(run, point)? && self.columns_work < limit {}
-        self.moved();
+        self.stepper.restart();
         Ok(())
     }
 
@@ -231,13 +206,21 @@ impl Auto {
         }
         if let Some(start) = self.start.take() {
             match run.probes.stencil(run.operator)? {
-                Some(stencil) => self.sweeps = Some(Sweeps::new(run, stencil, start)),
+                Some(stencil) => {
+                    let cost = Splitting::expected_cost(run, None);
+                    let pause = (self.may_split && stencil.is_circulant())
+                        .then_some(Pause { after: SPLITTING_TRIAL.0 * cost, rest: SPLITTING_TRIAL.1 * cost });
+                    self.sweeps = Some(Sweeps::new(run, stencil, start, pause));
+                }
                 // Uneven norms precondition the Newton steps on the face.
                 None => drop(run.probes.uneven_norms(run.operator)?),
             }
         }
         let Some(mut sweeps) = self.sweeps.take() else { return Ok(()) };
-        let predicted = ROUND_OF_PREDICTED * Forecast::from_stencil(run, sweeps.stencil());
+        let predicted = match &self.stepper.splitting {
+            Some(splitting) if splitting.density > SPLITTING_DENSITY => 0.0,
+            _ => ROUND_OF_PREDICTED * Forecast::from_stencil(run, sweeps.stencil()),
+        };
         let by_others = ROUND_OF_SPENT * (run.work() - self.started - sweeps.work);
         let at_stake = ROUND_OF_SPENT * self.forecast.remaining_work(run);
         let ramp = |run: &Run<'_>| FIRST_ROUND * run.operator.cost.application + (run.work() - self.started);
@@ -245,6 +228,23 @@ impl Auto {
             self.adopt(run, point, &sweeps.point);
         }
         self.sweeps = Some(sweeps);
+        Ok(())
+    }
+
+    /// Puts splitting in the place of first-order steps once they have proven dear.
+    fn consider_splitting(&mut self, run: &mut Run<'_>, point: &Point) -> Step {
+        let spent = run.work() - self.started;
+        let stake = self.forecast.remaining_work(run).min(spent / SPLITTING_AFTER);
+        if !self.may_split || Splitting::expected_cost(run, None) > stake {
+            return Ok(());
+        }
+        if let Some(spectrum) = run.probes.spectrum()?
+            && Splitting::expected_cost(run, Some(&spectrum)) <= stake
+        {
+            self.may_split = false;
+            self.stepper.restart();
+            self.stepper.splitting = Some(Splitting::new(run, spectrum, point)?);
+        }
         Ok(())
     }
 
@@ -257,13 +257,24 @@ impl Auto {
         let share = if run.probes.known_stencil().is_some() {
             SETTLED_WITH_STENCIL
         } else {
-            SETTLED * (EARLY_STEPS / self.steps as f64).min(1.0)
+            SETTLED * (EARLY_STEPS / self.stepper.steps as f64).min(1.0)
         };
-        let at_lambda = self
-            .fista
-            .as_ref()
-            .is_none_or(|fista| fista.least_lambda <= run.model.regularizer.strength.lambda);
-        at_lambda && run.work() >= self.faces_from && changed <= share * support
+        self.stepper.is_at_lambda(run)
+            && run.work() >= self.faces_from
+            && changed <= share * support
+            && self.face_is_needed(run, support)
+    }
+
+    /// Whether the cheap steps have far enough to go for a Newton step on a face of this size to pay.
+    fn face_is_needed(&self, run: &Run<'_>, support: f64) -> bool {
+        let remaining = self.forecast.remaining_work(run);
+        let preconditioner = if run.probes.known_stencil().is_some() { ROW_COST * support } else { 0.0 };
+        remaining > FACE_COST.0 * run.operator.cost.application + FACE_COST.1 * preconditioner
+            && self.stepper.splitting.as_ref().is_none_or(|splitting| {
+                splitting.steps >= SPLITTING_BEFORE_FACES.0
+                    && run.latest.estimate < SPLITTING_BEFORE_FACES.1
+                    && remaining > SPLITTING_NEED * (run.work() - self.started)
+            })
     }
 
     /// Newton steps on the face while they keep pace with the first-order steps before them, for at most
@@ -272,13 +283,13 @@ impl Auto {
         let began = run.work();
         while run.work() < 2.0 * began - self.started {
             let mark = Pace::mark(run, point);
-            let moved = face_newton::step(run, point, self.steps.max(LEAST_CG_STEPS))?;
+            let moved = face_newton::step(run, point, self.stepper.steps.max(LEAST_CG_STEPS))?;
             if moved {
-                self.moved();
-                self.first_order_steps(run, point, STEPS_BETWEEN_FACES)?;
+                self.stepper.restart();
+                self.stepper.first_order(run, point, STEPS_BETWEEN_FACES)?;
                 self.signs.copy_from_slice(&point.x);
             }
-            let is_strong = run.probes.known_stencil().is_some();
+            let is_strong = run.probes.known_stencil().is_some() && self.stepper.splitting.is_none();
             if !(moved && (is_strong || pace.is_kept_by(&mark.until_now(run, point), run))) {
                 self.faces_from = run.work() + REST * (run.work() - self.started);
                 break;

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use crate::Error;
 use crate::math::vector::{add_scaled, gather, norm_squared, update};
-use crate::model::certificate::Gap;
+use crate::model::certificate::{Gap, safe_share};
 use crate::model::face::Face;
 use crate::model::metered::{Metered, Step};
 use crate::model::{Model, Point};
@@ -50,7 +50,7 @@ pub(crate) fn certify(
     }
     let mut dual = Cow::Borrowed(&*point);
     let feasible = balance(operator, model, &mut dual, may_balance)? && model.fit.admits(&point.image);
-    let mut gap = model.gap(&dual);
+    let mut gap = model.gap_within(&dual, safe_share(operator.settings.tol));
     let feasible = feasible && stays_balanced(model, &dual, gap.scale);
     // Weak duality takes ⟨y, A x⟩ = ⟨Aᵀy, x⟩, so whatever an inexact operator misses it by is not proven.
     gap.relative =

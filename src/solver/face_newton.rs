@@ -65,6 +65,9 @@ fn solve_face(
     update(&mut rhs, [&face.slope], |gradient, [slope]| -gradient - slope);
     let least_residual =
         if run.model.is_piecewise_quadratic() { 0.0 } else { FORCING.powi(2) * norm_squared(&rhs) };
+    // Under `l2`, a residual `r` leaves at most `‖r‖² / 2μ` of the gap.
+    let least_residual =
+        least_residual.max(2.0 * run.model.regularizer.strength.l2 * run.tol * run.latest.size);
     let mut cg = ConjugateGradient::new(run.operator, system, &preconditioner, rhs);
 
     let mut trial = Trial { start: gather(&point.x, &face.indices), point: point.clone(), face: &face };

@@ -5,6 +5,7 @@
 
 use std::mem::swap;
 
+use super::momentum::{Momentum, Style, Weights};
 use super::run::Run;
 use crate::math::vector::{norm_squared, sums, update};
 use crate::model::Point;
@@ -27,7 +28,7 @@ pub(super) struct Fista {
     next: Point,
     /// The extrapolated point, where the loss is not squared.
     lead: Option<Point>,
-    momentum: f64,
+    pub momentum: Momentum,
     /// The inverse step length.
     pub curvature: f64,
     /// The steps take `λ` for at least this. It is 0 unless `λ` is being lowered in stages.
@@ -55,20 +56,15 @@ fn ahead(now: f64, old: f64, weight: f64) -> f64 {
 }
 
 impl Fista {
-    pub fn new(run: &mut Run<'_>, point: &Point) -> Step<Self> {
+    pub fn new(run: &mut Run<'_>, point: &Point, style: Style) -> Step<Self> {
         Ok(Self {
             curvature: curvature_along_gradient(run, point)?,
             previous: Point::zeros(run.operator),
             next: Point::zeros(run.operator),
             lead: (!run.model.fit.is_squared()).then(|| Point::zeros(run.operator)),
-            momentum: 1.0,
+            momentum: Momentum::new(style),
             least_lambda: 0.0,
         })
-    }
-
-    /// Forgets the momentum, as is needed when another route has moved the point.
-    pub fn restart(&mut self) {
-        self.momentum = 1.0;
     }
 
     /// Steps to the next observed iterate, and returns how many steps that took.
@@ -84,15 +80,15 @@ impl Fista {
 
     /// One step. It leaves the new point without its gradient.
     fn step(&mut self, run: &mut Run<'_>, point: &mut Point, has_gradient: bool) -> Step {
-        let grown = |momentum: f64| 0.5 + (0.25 + momentum * momentum).sqrt();
-        let mut weight = (self.momentum - 1.0) / grown(self.momentum);
+        let mut weight = self.momentum.weights().inertia;
         if let Some(lead) = &mut self.lead {
             update(&mut lead.image, [&point.image, &self.previous.image], move |_, [now, old]| {
                 ahead(now, old, weight)
             });
             run.model.update_loss(lead);
             if !lead.loss.is_finite() {
-                (self.momentum, weight) = (1.0, 0.0);
+                self.momentum.restart();
+                weight = 0.0;
                 lead.image.copy_from_slice(&point.image);
                 run.model.update_loss(lead);
             }
@@ -105,7 +101,7 @@ impl Fista {
         let last_curvature = self.curvature;
         self.curvature *= RELAX;
         let uphill = loop {
-            self.propose(run, point, weight);
+            self.propose(run, point);
             run.model.update_image(run.operator, &mut self.next)?;
             let [length, uphill] = self.measure_step(point, weight);
             let (bend, noise) = self.measure_bend(run, point, weight);
@@ -120,29 +116,30 @@ impl Fista {
                 (bend / length).max(BACKTRACK * self.curvature).min(MOST_BACKTRACK * self.curvature);
             if !self.next.loss.is_finite() && weight > 0.0 {
                 // However short the step, it starts from the extrapolated point, which may be infeasible.
-                self.restart();
+                self.momentum.restart();
                 return self.step(run, point, false);
             }
             if !self.curvature.is_finite() {
                 return Err(Halt::Finished(Status::Stalled));
             }
         };
-        self.momentum = if uphill { 1.0 } else { grown(self.momentum) };
+        self.momentum.record(uphill);
         swap(&mut self.previous, point);
         swap(point, &mut self.next);
         Ok(())
     }
 
     /// Sets `next.x` to the proximal gradient step from the extrapolated point.
-    fn propose(&mut self, run: &Run<'_>, point: &Point, weight: f64) {
-        let step = self.curvature.recip();
+    fn propose(&mut self, run: &Run<'_>, point: &Point) {
+        let weights @ Weights { inertia, lookahead } = self.momentum.weights();
+        let step = weights.stretch() / self.curvature;
         let (gradient, old_gradient) = match &self.lead {
             Some(lead) => (&lead.gradient, &lead.gradient),
             None => (&point.gradient, &self.previous.gradient),
         };
         let (x, old_x, out) = (&point.x, &self.previous.x, &mut self.next.x);
         update(out, [x, old_x, gradient, old_gradient], move |_, [x, old_x, g, old_g]| {
-            ahead(x, old_x, weight) - step * ahead(g, old_g, weight)
+            ahead(x, old_x, inertia) - step * ahead(g, old_g, lookahead)
         });
         let regularizer = &run.model.regularizer;
         regularizer.with_lambda(regularizer.strength.lambda.max(self.least_lambda)).prox(out, step);

@@ -33,11 +33,12 @@ impl Forecast {
         }
     }
 
-    /// The work of a whole solve, from the accelerated rate: `√κ` steps for each factor of `e` in the gap.
+    /// The work of a whole solve, from the accelerated rate: `√κ` steps for each factor of `e` in the gap,
+    /// or half as many under `l2`, where the gap goes with the square of the error.
     pub fn from_stencil(run: &Run<'_>, stencil: &Stencil) -> f64 {
-        2.0 * run.operator.cost.application
-            * stencil.condition(run.model.regularizer.strength.l2).sqrt()
-            * run.tol.recip().ln()
+        let l2 = run.model.regularizer.strength.l2;
+        let steps = stencil.condition(l2).sqrt() * run.tol.recip().ln() * if l2 > 0.0 { 0.5 } else { 1.0 };
+        2.0 * run.operator.cost.application * steps
     }
 }
 

@@ -1,6 +1,7 @@
 //! One solve in progress. Every route shows its iterates to [`Run::observe`], which ends the solve.
 
 use super::certify::{Certified, certify};
+use super::record::{GAP_PROGRESS, Record};
 use crate::math::vector::{norm_squared, update};
 use crate::model::certificate::Gap;
 use crate::model::metered::{Halt, Metered, Step};
@@ -13,8 +14,6 @@ use crate::{Error, Status};
 const AIM_INSIDE: f64 = 0.5;
 /// The objective is trusted to this many units of the operator's rounding error.
 const OBJECTIVE_NOISE: f64 = 64.0;
-/// A gap must fall to this share of the last record to count as progress.
-const GAP_PROGRESS: f64 = 0.9;
 /// Iterates without progress that end a solve whose gap is near the floor that rounding sets,
 const PATIENCE_AT_FLOOR: usize = 40;
 /// and the least that end any other. Beyond it, patience is the number of iterates up to the last progress.
@@ -37,8 +36,7 @@ pub(crate) struct Run<'a> {
     best: (Vec<f64>, Gap),
     certified: Option<Certified>,
     observed: usize,
-    /// The objective and gap to beat, and the iterate that set them.
-    record: (f64, f64, usize),
+    record: Record,
     /// The estimate below which a certificate is worth its applications.
     worth_certifying: f64,
     /// The iterate from which any estimate within the tolerance is worth it again. An estimate that was far
@@ -63,7 +61,7 @@ impl<'a> Run<'a> {
             best: (start.x.clone(), gap),
             certified: None,
             observed: 0,
-            record: (gap.objective, gap.estimate, 0),
+            record: Record::new(gap),
             worth_certifying: tol,
             retry_from: 0,
             first_size: gap.size,
@@ -102,6 +100,7 @@ impl<'a> Run<'a> {
         self.latest = self.target.gap(point);
         self.operator.counts.iterations += 1;
         self.observed += 1;
+        self.record.note(self.latest, self.resolution());
         self.keep_if_best(point);
         self.check(point)?;
         self.refuse_unbounded(point)?;
@@ -111,9 +110,15 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
+    /// Moves `point` back to the best one observed: two applications.
+    pub fn return_to_best(&mut self, point: &mut Point) -> Step {
+        point.x.copy_from_slice(&self.best.0);
+        self.model.update(self.operator, point)
+    }
+
     /// Iterates since the objective or the gap last improved.
     pub fn idle(&self) -> usize {
-        self.observed - self.record.2
+        self.record.idle
     }
 
     /// The least change of the objective that is not rounding.
@@ -166,14 +171,9 @@ impl<'a> Run<'a> {
     }
 
     fn has_stalled(&mut self, point: &Point) -> Step<bool> {
-        let (Gap { objective, estimate, .. }, (least_objective, least_gap, since)) =
-            (self.latest, self.record);
-        if objective < least_objective - self.resolution() || estimate < GAP_PROGRESS * least_gap {
-            self.record = (objective.min(least_objective), estimate.min(least_gap), self.observed);
-            return Ok(false);
-        }
-        let at_floor = self.idle() == PATIENCE_AT_FLOOR && least_gap < NEAR_FLOOR * self.floor(point)?;
-        Ok(at_floor || self.idle() >= LEAST_PATIENCE.max(since))
+        let idle = self.idle();
+        let at_floor = idle == PATIENCE_AT_FLOOR && self.record.gap < NEAR_FLOOR * self.floor(point)?;
+        Ok(at_floor || idle >= LEAST_PATIENCE.max(self.observed - idle))
     }
 
     /// The gap that rounding in `A x` alone causes: the error it puts into the gradient, over `λ`.

@@ -4,6 +4,7 @@ use ssnal_operators::Operator;
 
 use super::certify::{Certified, certify};
 use super::fista::Fista;
+use super::momentum::Style;
 use super::run::Run;
 use super::{auto, lagrangian};
 use crate::error::{Error, require};
@@ -96,7 +97,9 @@ impl Session {
         self.model.regularizer.with_lambda(f64::MAX).descend(&mut rest, &point.x, &point.gradient, 1.0);
         if rest != point.x {
             // Unpenalised entries explain part of the data first.
-            let mut lambda = gauge / slope_at_zero;
+            // The others may feel no pull until they have, so the gauge alone can be zero.
+            let steepest = point.gradient.iter().fold(gauge, |most, slope| slope.abs().max(most));
+            let mut lambda = steepest / slope_at_zero;
             for _ in 0..RAISE.1 {
                 lambda *= RAISE.0;
                 let Outcome { status, certified, .. } = self.solve(lambda, point)?;
@@ -125,7 +128,7 @@ impl Session {
             Method::Auto => auto::solve(run, point),
             Method::Ssnal => lagrangian::solve(run, point),
             Method::Fista => {
-                let mut fista = Fista::new(run, point)?;
+                let mut fista = Fista::new(run, point, Style::Plain)?;
                 loop {
                     fista.advance(run, point)?;
                 }

@@ -23,6 +23,14 @@ const PATIENCE: usize = 3;
 /// iterate's is far larger, and costs more to prune than to build anew.
 const LEAN: f64 = 1.5;
 
+/// A turn for other routes that does not wait for the windows to slow down.
+pub(super) struct Pause {
+    /// The windows' work before it,
+    pub after: f64,
+    /// and the others' during it.
+    pub rest: f64,
+}
+
 pub(super) struct Sweeps {
     windows: Windows,
     /// The windows' own iterate.
@@ -33,11 +41,19 @@ pub(super) struct Sweeps {
     refused: f64,
     /// The total work before which slow windows are not tried again.
     resume_at: f64,
+    pause: Option<Pause>,
 }
 
 impl Sweeps {
-    pub fn new(run: &Run<'_>, stencil: Arc<Stencil>, start: Point) -> Self {
-        Self { windows: Windows::new(run, stencil), point: start, work: 0.0, refused: 0.0, resume_at: 0.0 }
+    pub fn new(run: &Run<'_>, stencil: Arc<Stencil>, start: Point, pause: Option<Pause>) -> Self {
+        Self {
+            windows: Windows::new(run, stencil),
+            point: start,
+            work: 0.0,
+            refused: 0.0,
+            resume_at: 0.0,
+            pause,
+        }
     }
 
     pub fn stencil(&self) -> &Stencil {
@@ -74,6 +90,10 @@ impl Sweeps {
                     self.refused = cost;
                     return Ok(!gains.is_empty());
                 }
+            }
+            if let Some(Pause { rest, .. }) = self.pause.take_if(|pause| self.work > pause.after) {
+                self.resume_at = run.work() + rest;
+                return Ok(true);
             }
             just_grown = false;
             if let ([.., earlier, latest], []) = gains.as_chunks::<CYCLE>() {

@@ -35,7 +35,11 @@ const CHEAP_ROUND: (f64, f64) = (0.5, 1.3);
 /// Where the support fills more than this share of its windows, they take many rounds and the face does
 /// better. Their solves are then priced at this multiple of their cost.
 const DENSE: (f64, f64) = (0.25, 8.0);
-/// That holds up to this condition number. Beyond it, CG on the face is slower still.
+/// Solves whose cost has grown by this factor in one round are heading there, and are priced at this multiple,
+const SOARING: (f64, f64) = (2.0, 3.0);
+/// once they cost this many applications.
+const DEAR_ROUND: f64 = 20.0;
+/// Both hold up to this condition number. Beyond it, CG on the face is slower still.
 const MILD_CONDITION: f64 = 2000.0;
 /// A shortened step keeps the old support beside the new, so one is taken only if it is this short.
 const SHORT_STEP: f64 = 0.6;
@@ -60,6 +64,8 @@ pub(super) struct Windows {
     /// A window's side on each axis, before it is fitted to the grid.
     sides: [f64; AXES],
     rounds: usize,
+    /// The cost of the last round's solves.
+    last_solving: f64,
     next: Point,
     /// Whether the stencil is the objective's true Hessian.
     pub is_exact: bool,
@@ -69,7 +75,14 @@ impl Windows {
     pub fn new(run: &Run<'_>, stencil: Arc<Stencil>) -> Self {
         let sides = stencil.width.map(|width| (FIRST_SIDE * width as f64).max(1.0));
         let is_exact = stencil.is_exact() && run.model.fit.is_squared();
-        let mut windows = Self { stencil, sides, rounds: 0, next: Point::zeros(run.operator), is_exact };
+        let mut windows = Self {
+            stencil,
+            sides,
+            rounds: 0,
+            last_solving: f64::INFINITY,
+            next: Point::zeros(run.operator),
+            is_exact,
+        };
         windows.grow((LEAST_AREA / sides.iter().product::<f64>()).max(1.0));
         windows
     }
@@ -122,7 +135,7 @@ impl Windows {
         let penalty = structure.entrywise().expect("windows are chosen for entrywise penalties");
         // The next gradient is not known yet, so its room holds the descent rates.
         let (stencil, regions) = (self.stencil.clone(), self.regions());
-        let Point { x: next_x, gradient: rates, .. } = &mut self.next;
+        let rates = &mut self.next.gradient;
         penalty.descent_rates(rates, &point.x, &point.gradient, strength);
         let [worst] = reduce([rates], |rate| rate, |[a], [b]| [larger(a, b)]);
         let tolerance = (INNER_TOLERANCE * worst.min(run.tol * strength.lambda)).max(INNER_PROGRESS * worst);
@@ -152,18 +165,16 @@ impl Windows {
         }
         let (solving, applying) =
             (windows.iter().map(Window::cost).sum::<f64>(), 2.0 * run.operator.cost.application);
-        let density = windows.iter().map(|window| window.support.pow(2)).sum::<usize>() as f64
-            / (extent.iter().product::<isize>() as f64
-                * windows.iter().map(|window| window.support).sum::<usize>() as f64);
-        let face_is_better = density > DENSE.0 && stencil.condition(strength.l2) < MILD_CONDITION;
-        let price = applying + solving * if face_is_better { DENSE.1 } else { 1.0 };
+        let price = applying + solving * self.surcharge(run, &windows, extent, solving);
         if price > allowance {
             return Ok(Round::TooDear(price));
         }
         run.operator.counts.note(Route::Windows);
         run.operator.counts.outer_steps += 1;
         self.rounds += 1;
+        self.last_solving = solving;
 
+        let next_x = &mut self.next.x;
         update(next_x, [&point.x], |_, [x]| x);
         let (mut descent, mut length_squared) = (0.0, 0.0);
         for batch in windows.chunks(WINDOWS_PER_POLL) {
@@ -186,6 +197,23 @@ impl Windows {
         let gain =
             if descent < 0.0 { self.settle(run, point, descent, strength.l2 * length_squared)? } else { 0.0 };
         Ok(Round::Gained(gain))
+    }
+
+    /// The factor on the cost of solving `windows` of the given extent, where other routes would do better.
+    fn surcharge(&self, run: &Run<'_>, windows: &[Window], extent: Position, solving: f64) -> f64 {
+        if self.stencil.condition(run.model.regularizer.strength.l2) >= MILD_CONDITION {
+            return 1.0;
+        }
+        let density = windows.iter().map(|window| window.support.pow(2)).sum::<usize>() as f64
+            / (extent.iter().product::<isize>() as f64
+                * windows.iter().map(|window| window.support).sum::<usize>() as f64);
+        if density > DENSE.0 {
+            DENSE.1
+        } else if solving > (SOARING.0 * self.last_solving).max(DEAR_ROUND * run.operator.cost.application) {
+            SOARING.1
+        } else {
+            1.0
+        }
     }
 
     /// Moves `point` to `next.x`, or part of the way if the windows together overshoot, and returns the gain.

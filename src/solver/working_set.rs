@@ -35,6 +35,8 @@ const INNER_TOLERANCE: f64 = 0.1;
 const INNER_PROGRESS: f64 = 0.03;
 /// which takes about this many Newton steps.
 const NESTED_STEPS: f64 = 20.0;
+/// Its outer steps are not applications, so only this ends a solve that creeps. The next round goes on from there.
+const MOST_NESTED_STEPS: usize = 200;
 /// Steps of pivoting between checks of the time limit and the callback.
 const STEPS_PER_POLL: usize = 64;
 /// Pivoting gives up after this many steps for each column, which only rounding can cause.
@@ -214,6 +216,7 @@ fn solve_nested(run: &mut Run<'_>, point: &Point, indices: &[usize], gap: f64) -
         fresh: false,
         ..point.clone()
     };
+    operator.settings.max_iterations = MOST_NESTED_STEPS;
     let mut probes = Probes::without_stencil();
     let inner = Run::new(&mut operator, &mut probes, &model, &start);
     let (status, certified) = inner.drive(start, lagrangian::solve)?;

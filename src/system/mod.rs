@@ -6,7 +6,7 @@ pub(crate) mod cg;
 mod direct;
 pub(crate) mod direction;
 mod factor;
-mod inverse;
+pub(crate) mod inverse;
 pub(crate) mod pivoting;
 #[cfg(test)]
 mod tests;

@@ -40,7 +40,7 @@ pub(super) fn solve(session: &mut Session, x0: Option<&[f64]>) -> Result<Outcome
         stalls += usize::from(lasso.status == Status::Stalled || lambda <= LEAST_RATIO * largest);
         let ended = if form.gap(&point, &bound) <= form.tol {
             Some(Status::Converged)
-        } else if form.is_out_of_reach(&point, &bound) {
+        } else if form.is_out_of_reach(&point, &bound, stalls > 0) {
             Some(Status::Infeasible)
         } else if lasso.status.is_stop() {
             Some(lasso.status)

@@ -9,6 +9,7 @@
 
 use crate::Status;
 use crate::math::vector::{dot, norm_squared, update};
+use crate::model::certificate::safe_share;
 use crate::model::{Model, Point};
 use crate::solver::certify::Certified;
 use crate::solver::session::Outcome;
@@ -16,6 +17,8 @@ use crate::solver::session::Outcome;
 /// A residual is out of reach once any `x` that meets it is proven this many times larger than both the
 /// latest `x` and the size that the data suggest. Rounding rules out an exact proof.
 const OUT_OF_REACH: f64 = 1e7;
+/// Much weaker columns may still reach it, so the search goes on to this factor for as long as it can.
+const FAR_OUT_OF_REACH: f64 = 1e12;
 
 #[derive(Clone, Copy)]
 pub(super) enum Constraint {
@@ -65,6 +68,7 @@ impl Form {
         let gain = -dot(&self.model.fit.data, &dual) - lasso.gap.scale * solved.asymmetry(&lasso.point);
         let (scale, value) = match self.constraint {
             Constraint::Residual(most) if gain > most * length => {
+                let gauge = gauge / safe_share(self.tol);
                 (if gauge > 0.0 { gauge.recip() } else { 1.0 }, (gain - most * length) / gauge)
             }
             Constraint::Norm(most) if gain > most * gauge => {
@@ -105,12 +109,14 @@ impl Form {
         }
     }
 
-    /// Whether the bound shows that no `x` of a meaningful size meets the constraint.
-    pub fn is_out_of_reach(&self, point: &Point, bound: &Bound) -> bool {
+    /// Whether the bound shows that no `x` of a meaningful size meets the constraint. Unless the search is
+    /// `at_its_limit`, the size is one that only columns lost in rounding would need.
+    pub fn is_out_of_reach(&self, point: &Point, bound: &Bound, at_its_limit: bool) -> bool {
         let suggested = if self.lambda_max > 0.0 { self.data_norm.powi(2) / self.lambda_max } else { 0.0 };
+        let factor = if at_its_limit { OUT_OF_REACH } else { FAR_OUT_OF_REACH };
         matches!(self.constraint, Constraint::Residual(_))
             && !self.is_feasible(point)
-            && bound.value > OUT_OF_REACH * norm(&self.model, point).max(suggested)
+            && bound.value > factor * norm(&self.model, point).max(suggested)
     }
 
     /// The last Lasso solve's outcome, restated for this form at `point`.

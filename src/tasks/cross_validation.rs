@@ -8,7 +8,6 @@ use super::sequence::{Trail, unless_stopped};
 use crate::error::require;
 use crate::model::Model;
 use crate::model::metered::Counts;
-use crate::probe::Probes;
 use crate::problem::Values;
 use crate::solver::session::Session;
 use crate::{Error, Problem, Settings, Solution, Status};
@@ -147,11 +146,10 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
     fn reweighted(&self, whole: &Session, weights: &[f64]) -> Session {
         let problem = self.clone().with(|statement| statement.sample_weight = Some(Values::new(weights)));
         let model = Model { fit: problem.statement.fit(&problem.statement.data.flat), ..whole.model.clone() };
-        Session {
-            operator: whole.operator.sibling(problem.real_operator()),
-            model,
-            probes: Probes::default(),
-        }
+        let mut operator = whole.operator.sibling(problem.real_operator());
+        // The whole has passed the test, which a fold that keeps only rounding would fail.
+        operator.settings.check_adjoint = false;
+        Session { operator, model, probes: whole.probes.reweighted() }
     }
 }
 

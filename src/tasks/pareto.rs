@@ -64,7 +64,7 @@ pub(super) fn solve(
         stalls += usize::from(lasso.status == Status::Stalled || lambda <= LEAST_RATIO * largest);
         let ended = if point.fresh && form.gap(&point, &bound) <= form.tol {
             Some(Status::Converged)
-        } else if form.is_out_of_reach(&point, &bound) {
+        } else if form.is_out_of_reach(&point, &bound, stalls > 0) {
             Some(Status::Infeasible)
         } else {
             stopped.or((stalls == PATIENCE.0 || solves == PATIENCE.1).then_some(Status::Stalled))

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use ssnal::ndarray::Array1;
-use ssnal::operators::{Scalar, identity};
+use ssnal::operators::{Scalar, diagonal, identity};
 use ssnal::{Complex64, Problem, Settings, Status};
 
 use crate::case::{Case, METHODS, assert_near, converged, reals};
@@ -106,4 +106,11 @@ fn a_warm_start_saves_the_search() {
         let warm = converged(problem.x0(&cold.x).solve(&settings));
         assert!(warm.applications < cold.applications, "{} against {}", warm.applications, cold.applications);
     }
+}
+
+#[test]
+fn a_residual_that_only_a_very_weak_column_reaches_is_feasible() {
+    let weak = diagonal(&[1.0, 1e-9]).unwrap();
+    let solution = converged(Problem::new(weak, &[1.0, 1.0]).residual_norm(0.5).solve(&Settings::default()));
+    assert_near([solution.objective / 5e8], &[1.0], 1e-5);
 }

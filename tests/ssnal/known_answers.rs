@@ -73,6 +73,19 @@ fn an_unpenalised_entry_fits_exactly() {
     assert_answer(Problem::new(unit(), &[3.0, 0.5]).weights(&[1.0, 0.0]).lambda(1.0), &[2.0, 0.5]);
 }
 
+/// At zero the penalised column is orthogonal to the data. The free one then leaves the residual (1, −1) / 2.
+#[test]
+fn the_largest_lambda_is_that_after_the_unpenalised_fit() {
+    let problem =
+        Problem::new(matrix(&array![[1.0, 0.0], [1.0, 1.0]]).unwrap(), &[1.0, 0.0]).weights(&[0.0, 1.0]);
+    assert_near(
+        [converged(problem.clone().lambda_ratio(0.5).solve(&Settings::default())).lambda],
+        &[0.25],
+        1e-6,
+    );
+    assert_answer(problem.lambda_ratio(0.5), &[0.75, -0.5]);
+}
+
 #[test]
 fn a_zero_column_stays_at_zero() {
     let problem = Problem::new(diagonal(&[1.0, 0.0]).unwrap(), &[3.0, 1.0]).lambda(1.0);

@@ -1,6 +1,7 @@
 //! The solver's tests, through its public interface.
 
 mod black_boxes;
+mod blurs;
 mod case;
 mod choosing;
 mod constrained;

@@ -1,7 +1,7 @@
 //! Tiny random problems that are hard in many ways.
 
 use fastrand::Rng;
-use ssnal::ndarray::{Array1, Array2, ArrayD};
+use ssnal::ndarray::{Array1, Array2, ArrayD, Dimension};
 use ssnal::operators::{self, Boundary, Scalar};
 use ssnal::{Complex64, LinearOperator, Operator, OperatorError};
 
@@ -107,6 +107,23 @@ pub fn real_case(rng: &mut Rng) -> Case {
         _ => real_operator(rng),
     };
     with_model(Case::new(operator, rng).with_loss(loss), rng)
+}
+
+/// A crowded scene under a blur that a transform diagonalises, or nearly does.
+pub fn crowded_case(rng: &mut Rng) -> Case {
+    let shape = pick::<&[usize]>(rng, &[&[128], &[151], &[12, 14], &[5, 6, 6]]);
+    let (reach, spread) = (rng.usize(1..=3), pick(rng, &[0.8, 1.5, 100.0]));
+    let kernel = ArrayD::from_shape_fn(vec![2 * reach + 1; shape.len()], |at| {
+        let squares: usize = at.slice().iter().map(|at| at.abs_diff(reach).pow(2)).sum();
+        (-0.5 * squares as f64 / (spread * spread)).exp()
+    });
+    let blur = operators::convolution(shape, &kernel, pick(rng, &[Boundary::Periodic, Boundary::Symmetric]));
+    let flaw = pick(rng, &[0.0, 0.0, 1e-7, 3e-5]);
+    let gains = ArrayD::from_shape_simple_fn(shape, || 1.0 + flaw * normal(rng));
+    let operator = blur.unwrap().product(&operators::diagonal(&gains).unwrap()).unwrap();
+    let case = Case::new(if rng.bool() { operator.black_box() } else { operator }, rng);
+    let noise = pick(rng, &[0.0, 0.1, 1.0]);
+    with_model(Case { data: case.data.mapv(|value| value + noise * normal(rng)), ..case }, rng)
 }
 
 /// The case with a random penalty and sample weights. Its objective always has a minimum.

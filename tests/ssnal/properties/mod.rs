@@ -5,7 +5,8 @@
 
 mod generate;
 
-use std::panic::catch_unwind;
+use std::panic::{RefUnwindSafe, catch_unwind};
+use std::time::Duration;
 
 use fastrand::Rng;
 use rayon::prelude::*;
@@ -14,12 +15,16 @@ use ssnal::operators::{Scalar, adjoint_test, selection};
 use ssnal::{LinearOperator, Method, Settings, Solution, Status};
 
 use crate::case::{Case, Loss, METHODS, norm, reals};
-use generate::{complex_operator, pick, real_case, with_model};
+use generate::{complex_operator, crowded_case, pick, real_case, with_model};
 
 const QUICK_CASES: u64 = 1000;
+/// Crowded blurs are larger, and this many times fewer.
+const CROWDED_RARITY: u64 = 20;
 const TOL: f64 = 1e-6;
 /// Ends the hopeless solves, such as first-order steps at a ratio of 1e-10.
 const MOST_APPLICATIONS: usize = 20_000;
+/// Solves take milliseconds, so one that reaches this has hung.
+const HANG: Duration = Duration::from_secs(60);
 /// From this ratio up, `auto` is expected to converge,
 const MODERATE_RATIO: f64 = 1e-4;
 /// in all but this share of the cases. The others must still be honest.
@@ -39,8 +44,23 @@ macro_rules! ensure {
 
 #[test]
 fn the_certificate_never_lies() {
+    check_seeds(1, check_seed);
+}
+
+/// Tiny problems are over before windows or splitting begin.
+#[test]
+fn the_certificate_of_a_crowded_blur_never_lies() {
+    check_seeds(CROWDED_RARITY, |seed| {
+        let rng = &mut Rng::with_seed(seed);
+        check(&crowded_case(rng), rng)
+    });
+}
+
+/// Checks one case for every `rarity` that are asked for.
+fn check_seeds(rarity: u64, check_seed: impl Fn(u64) -> Verdict + Sync + RefUnwindSafe) {
     let variable = |name, default| std::env::var(name).map_or(default, |value| value.parse().expect(name));
     let (first, count) = (variable("SSNAL_PROPERTY_SEED", 0), variable("SSNAL_PROPERTY_CASES", QUICK_CASES));
+    let count = count.div_ceil(rarity);
     let verdict = |seed| (seed, catch_unwind(|| check_seed(seed)).unwrap_or(Err("panicked".into())));
     let verdicts: Vec<(u64, Verdict)> = (first..first + count).into_par_iter().map(verdict).collect();
     let (mut faults, mut unsolved) = (0, 0);
@@ -59,9 +79,10 @@ fn the_certificate_never_lies() {
 /// Each of these cases once showed a fault. A change to the generator makes them arbitrary.
 #[test]
 fn hard_seeds() {
-    for seed in
-        [208, 453, 474, 13847, 14900, 17154, 18595, 18970, 49036, 30495, 37384, 42758, 92906, 94651, 96607]
-    {
+    for seed in [
+        208, 453, 474, 13847, 14900, 17154, 18595, 18970, 49036, 30495, 37384, 42758, 92906, 94651, 96607,
+        514310, 533683, 556522, 564058, 580225, 584263, 672646,
+    ] {
         assert_eq!(check_seed(seed), Ok(None), "seed {seed}");
     }
 }
@@ -76,7 +97,7 @@ fn check_seed(seed: u64) -> Verdict {
 }
 
 fn settings() -> Settings {
-    Settings::default().tol(TOL).max_applications(MOST_APPLICATIONS)
+    Settings::default().tol(TOL).max_applications(MOST_APPLICATIONS).time_limit(HANG)
 }
 
 /// Solves at `lambda`, and checks whatever comes back.
@@ -94,6 +115,7 @@ fn solve<X: Scalar, Y: Scalar>(
         solution.status,
         solution.gap
     );
+    ensure!(solution.status != Status::TimeLimit, "{settings:?} hung");
     ensure!(solution.applications <= MOST_APPLICATIONS, "{} applications", solution.applications);
     Ok(solution)
 }
@@ -127,6 +149,12 @@ fn check<X: Scalar, Y: Scalar>(case: &Case<X, Y>, rng: &mut Rng) -> Verdict {
     ensure!(mismatch < 1e-6, "the adjoint is off by {mismatch:e}");
     if mismatch > 1e-10 {
         // Its parts cancel, so it has no matrix that is as exact as the dense checks.
+        return Ok(None);
+    }
+    if case.matrix.pow2().t().dot(&case.row_weights()).sum() < 1e-24 {
+        // The weights keep only rounding, which is solved or refused for that reason.
+        let error = case.problem().lambda(1.0).solve(&settings()).err();
+        ensure!(error.as_ref().is_none_or(|e| e.to_string().contains("sample_weight")), "{error:?}");
         return Ok(None);
     }
     let least_ratio = if case.loss == Loss::Squared { 1e-10 } else { MODERATE_RATIO };

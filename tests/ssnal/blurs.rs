@@ -1,0 +1,51 @@
+//! The routes that use a blur's structure, against the dense checks and plain FISTA.
+
+use fastrand::Rng;
+use ssnal::ndarray::{Array2, ArrayD};
+use ssnal::operators::{Boundary, convolution, diagonal};
+use ssnal::{Method, Operator, Route, Settings, Solution};
+
+use crate::case::{Case, converged};
+use crate::random::normal;
+
+const SHAPE: [usize; 2] = [24, 27];
+
+fn box_blur(boundary: Boundary) -> Operator {
+    convolution(&SHAPE, &Array2::from_elem((5, 5), 0.04), boundary).unwrap()
+}
+
+/// Solves behind a black box, at a `λ` so far below the noise that most entries are non-zero.
+fn solve_crowded(operator: Operator, method: Method) -> Solution {
+    let case = Case::new(operator.black_box(), &mut Rng::with_seed(0));
+    let solution = converged(case.problem().lambda_ratio(1e-4).solve(&Settings::default().method(method)));
+    assert_eq!(case.check_certificate(&solution), Ok(()));
+    solution
+}
+
+#[test]
+fn splitting_solves_the_blurs_that_a_transform_inverts() {
+    for boundary in [Boundary::Periodic, Boundary::Symmetric] {
+        let [auto, fista] =
+            [Method::Auto, Method::Fista].map(|method| solve_crowded(box_blur(boundary), method));
+        assert!(auto.routes.contains(&Route::Splitting), "{boundary:?}: {:?}", auto.routes);
+        assert!(
+            10 * auto.applications < fista.applications,
+            "{} and {}",
+            auto.applications,
+            fista.applications
+        );
+    }
+}
+
+#[test]
+fn splitting_leaves_other_blurs_alone() {
+    assert!(!solve_crowded(box_blur(Boundary::Zero), Method::Auto).routes.contains(&Route::Splitting));
+}
+
+#[test]
+fn a_blur_that_only_seems_periodic_is_solved_as_what_it_is() {
+    let rng = &mut Rng::with_seed(0);
+    let gains = ArrayD::from_shape_simple_fn(&SHAPE[..], || 1.0 + 3e-5 * normal(rng));
+    let flawed = diagonal(&gains).unwrap().product(&box_blur(Boundary::Periodic)).unwrap();
+    assert!(solve_crowded(flawed, Method::Auto).routes.contains(&Route::Splitting));
+}
