@@ -138,8 +138,8 @@ def batch(
     shape, dtype, _ = summaries[0]
 
     def gathered(name: str) -> da.Array:
-        arguments = {(index,) + (0,) * len(shape): (part, name) for index, part in enumerate(kept)}
-        return assemble(_expand, arguments, (data.chunks[0], *((length,) for length in shape)), dtype)
+        calls = {(index,) + (0,) * len(shape): (_expand, part, name) for index, part in enumerate(kept)}
+        return assemble(calls, (data.chunks[0], *((length,) for length in shape)), dtype)
 
     warn_unconverged(reports)
     status, *numbers = zip(*reports, strict=True)

@@ -11,6 +11,7 @@ import dask.array as da
 import dask.threaded
 from dask.base import get_scheduler
 from dask.core import flatten
+from dask.highlevelgraph import HighLevelGraph
 from dask.optimization import cull
 from dask.task_spec import Alias, DataNode, List, Task, TaskRef
 
@@ -81,14 +82,15 @@ class Graph:
         if self._client is None:
             values = list(self._get(graph, keys))
             return values[: len(fetch)], values[len(fetch) :]
-        futures = self._client.get(graph, keys, sync=False)
+        # The client would hash all of a plain dictionary for a name, while the workers wait.
+        futures = self._client.get(HighLevelGraph({report: graph}, {report: set()}), keys, sync=False)
         # Called from within a task, `get` frees the worker's thread while it waits. `gather` would not.
         values = self._client.get({report: Task(report, list, List(*futures[: len(fetch)]))}, report)
         return values, futures[len(fetch) :]
 
 
-def assemble(function: Any, arguments: Mapping[Shape, tuple[Any, ...]], chunks: Any, dtype: Any) -> da.Array:
-    """The lazy array whose chunk at each index is `function` of that index's arguments."""
+def assemble(calls: Mapping[Shape, tuple[Any, ...]], chunks: Any, dtype: Any) -> da.Array:
+    """The lazy array whose chunk at each index is the result of a call: a function, and its arguments."""
     name = f"ssnal-x-{uuid.uuid4().hex}"
-    graph = {(name, *index): Task((name, *index), function, *values) for index, values in arguments.items()}
+    graph = {(name, *index): Task((name, *index), *call) for index, call in calls.items()}
     return da.Array(graph, name, chunks, dtype=dtype)

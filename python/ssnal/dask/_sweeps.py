@@ -4,21 +4,30 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array as da
+import numpy as np
 from dask.task_spec import List, Task, TaskRef
 
 from .._convert import Shape
 from . import _tile
+from ._region import Region, Rims, overlay
 from ._scheduler import Graph, assemble
-from ._tile import Model, Patch, Terms
+from ._tile import Model, Terms
 from ._tiling import Tiling, colour
 
 # A task costs Dask as long as it takes to read or measure a small chunk, so such chunks share a task: up to
 # so many entries, but not so that fewer tasks are left than can keep the workers busy.
 _ENTRIES_IN_A_TASK = 1 << 21
 _LEAST_TASKS = 16
+
+
+class _Shared(NamedTuple):
+    """The keys that all tasks of one graph read."""
+
+    model: TaskRef
+    tiling: TaskRef
 
 
 class Sweeps:
@@ -36,7 +45,7 @@ class Sweeps:
         self._layers: dict[Shape, Any] = {}
         self._turns: dict[Shape, int] = {}
         self._terms: dict[Shape, Terms] = {}
-        self._measure(self._graph.share(model), self._tiling.indices, solved=[])
+        self._measure(self._share(), self._tiling.indices(), solved=[])
 
     def totals(self) -> Terms:
         """The terms of the whole array."""
@@ -65,25 +74,30 @@ class Sweeps:
 
         A tile waits only for its neighbours of an earlier colour.
         """
-        model, rims = self._graph.share(self.model), self._rims(indices, overlaps=1)
+        shared = self._share()
+        rims = self._rims(shared, indices, overlaps=1)
         for index in sorted(indices, key=colour):
-            patch = self._patch(index, rims, overlaps=1)
-            self._layers[index] = self._graph.add(_tile.solve, model, patch, accuracy)
+            region = self._region(shared, [index], rims, overlaps=1)
+            self._layers[index] = self._graph.add(_tile.solve, shared.model, region, accuracy)
             self._turns[index] = self.tile_solves = self.tile_solves + 1
-        reached = {near for index in indices for near in self._tiling.near(index, overlaps=1, reaches=2)}
-        self._measure(model, sorted(reached), solved=indices)
+        self._measure(shared, sorted(self._near(indices, overlaps=1, reaches=2)), solved=indices)
 
     def x(self) -> da.Array:
         """The current x, in the tiling's chunks."""
-        tiling = self._tiling
-        arguments = {index: (tiling.window(index), self._x_near(index, 0, 0)) for index in tiling.indices}
-        return assemble(_tile.overlay, arguments, tiling.chunks, float)
+        tasks = {}
+        for index in self._tiling.indices():
+            window, layers = self._tiling.window(index), self._x_near([index], overlaps=0, reaches=0)
+            tasks[index] = (overlay, window, List(*layers)) if layers else (np.zeros, window.shape)
+        return assemble(tasks, self._tiling.chunks, float)
 
-    def _measure(self, model: TaskRef, indices: list[Shape], *, solved: list[Shape]) -> None:
+    def _share(self) -> _Shared:
+        return _Shared(self._graph.share(self.model), self._graph.share(self._tiling))
+
+    def _measure(self, shared: _Shared, indices: list[Shape], *, solved: list[Shape]) -> None:
         """Renews the terms of these chunks. That runs the graph, and with it the solves of `solved`."""
-        graph, rims = self._graph, self._rims(indices, overlaps=0)
+        graph, rims = self._graph, self._rims(shared, indices, overlaps=0)
         terms = [
-            graph.add(_tile.measure, model, List(*(self._patch(index, rims, overlaps=0) for index in group)))
+            graph.add(_tile.measure, shared.model, self._region(shared, group, rims, overlaps=0))
             for group in self._groups(indices)
         ]
         work = [graph.add(_tile.work, List(*map(self._layers.get, group))) for group in self._groups(solved)]
@@ -92,30 +106,34 @@ class Sweeps:
         self._layers.update(zip(solved, layers, strict=True))
         self.applications += sum(values[len(terms) :]) + len(indices) * (2 if solved else 1)
 
-    def _patch(self, index: Shape, rims: dict[Shape, TaskRef], overlaps: int) -> Task:
-        """A chunk, or with an overlap its tile, with the parts of x and of the image that bear on it."""
-        windows = (self._tiling.window(index, overlaps, reaches) for reaches in range(3))
-        around = {near: rims[near] for near in self._tiling.near(index, overlaps, 1) if near != index}
-        image = self._tiling.window(index), self._graph.chunk(index), tuple(around), List(*around.values())
-        return Task(None, Patch, *windows, self._x_near(index, overlaps, 2), Task(None, _tile.parts, *image))
+    def _region(
+        self, shared: _Shared, indices: list[Shape], rims: dict[Shape, TaskRef], overlaps: int
+    ) -> Task:
+        """These chunks, or with an overlap their tiles, with all that bears on them."""
+        around = {rims[near].key: rims[near] for near in self._near(indices, overlaps, 1) - set(indices)}
+        nearby = List(*around.values()), List(*self._x_near(indices, overlaps, 2))
+        return Task(None, Region, shared.tiling, overlaps, self._chunks(indices), *nearby)
 
-    def _x_near(self, index: Shape, overlaps: int, reaches: int) -> List:
-        """The layers that meet a chunk with a margin, from the earliest on."""
-        tiles = (near for near in self._tiling.near(index, overlaps + 1, reaches) if near in self._layers)
-        return List(*(self._layers[tile] for tile in sorted(tiles, key=self._turns.__getitem__)))
-
-    def _rims(self, indices: list[Shape], overlaps: int) -> dict[Shape, TaskRef]:
+    def _rims(self, shared: _Shared, indices: list[Shape], overlaps: int) -> dict[Shape, TaskRef]:
         """For each chunk around these, the task that cuts its rim. So no whole chunk waits or travels."""
-        tiling = self._tiling
         rims: dict[Shape, TaskRef] = {}
-        around = {near for index in indices for near in tiling.near(index, overlaps, 1) if near != index}
+        around = {
+            near for index in indices for near in self._tiling.near(index, overlaps, 1) if near != index
+        }
         for group in self._groups(sorted(around)):
-            windows = {index: tiling.window(index) for index in group}
-            chunks = List(*map(self._graph.chunk, group))
-            rims |= dict.fromkeys(
-                group, self._graph.add(_tile.cut, windows, chunks, tiling.margins(overlaps, 1))
-            )
+            rims |= dict.fromkeys(group, self._graph.add(Rims, shared.tiling, overlaps, self._chunks(group)))
         return rims
+
+    def _chunks(self, indices: list[Shape]) -> Task:
+        return Task(None, dict, Task(None, zip, indices, List(*map(self._graph.chunk, indices))))
+
+    def _x_near(self, indices: list[Shape], overlaps: int, reaches: int) -> list[Any]:
+        """The layers that meet these chunks with a margin, from the earliest on."""
+        tiles = self._near(indices, overlaps + 1, reaches) & self._layers.keys()
+        return [self._layers[tile] for tile in sorted(tiles, key=self._turns.__getitem__)]
+
+    def _near(self, indices: list[Shape], overlaps: int, reaches: int) -> set[Shape]:
+        return {near for index in indices for near in self._tiling.near(index, overlaps, reaches)}
 
     def _groups(self, indices: list[Shape]) -> list[list[Shape]]:
         entries = math.prod(map(max, self._tiling.chunks))

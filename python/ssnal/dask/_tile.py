@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +13,8 @@ from .. import operators
 from .._convert import Array, Shape
 from .._options import pool
 from .._statement import Statement
+from ._region import Layer, Patch, Region
 from ._sparse import Sparse
-from ._tiling import Window
 
 
 @dataclass(frozen=True)
@@ -33,45 +32,6 @@ class Model:
         return operators.convolution(shape, self.psf, self.boundary)
 
 
-class Part(NamedTuple):
-    """The image on a window."""
-
-    window: Window
-    values: Array
-
-
-class Layer(NamedTuple):
-    """x on a tile, and the work of the solve that found it."""
-
-    window: Window
-    values: Sparse
-    applications: int
-
-
-class Patch(NamedTuple):
-    """Three nested windows, and what lies in them."""
-
-    unknowns: Window
-    measured: Window
-    """The measurements that the unknowns touch."""
-    outer: Window
-    """All of x that touches those."""
-    layers: list[Layer]
-    image: list[Part]
-
-    def load(self, blur: operators.Operator) -> tuple[Array, Array]:
-        """x on the unknowns, and on the outer window a residual that is true on the measured one."""
-        x = overlay(self.outer, self.layers)
-        residual = blur.apply(x) if self.layers else np.zeros_like(x)
-        measured = residual[self.measured.within(self.outer)]
-        for part in self.image:
-            for here, there in self.measured.common(part.window):
-                measured[here] -= part.values[there]
-        if not np.isfinite(measured).all():
-            raise ValueError("the image holds NaN or infinity; every value must be finite")
-        return x[self.unknowns.within(self.outer)], residual
-
-
 class Terms(NamedTuple):
     """One chunk's share of the certificate, with r = A x − b and g = Aᵀ r."""
 
@@ -85,37 +45,11 @@ class Terms(NamedTuple):
     """The least λ for which r is dual feasible here."""
 
 
-Rims = dict[Shape, list[Part]]
-
-
-def cut(windows: dict[Shape, Window], chunks: list[Any], depths: Shape) -> Rims:
-    """The rim of each chunk, as copies, which let the chunk itself go."""
-    return {
-        index: [Part(face, np.array(chunk[face.within(window)])) for face in window.faces(depths)]
-        for (index, window), chunk in zip(windows.items(), chunks, strict=True)
-    }
-
-
-def parts(window: Window, chunk: Any, around: Iterable[Shape], rims: list[Rims]) -> list[Part]:
-    """A chunk, and the rims of those around it."""
-    faces = (face for index, group in zip(around, rims, strict=True) for face in group[index])
-    return [Part(window, chunk), *faces]
-
-
-def overlay(window: Window, layers: list[Layer]) -> Array:
-    """x on a window."""
-    x = np.zeros(window.shape)
-    for layer in layers:
-        for here, there in window.common(layer.window):
-            layer.values.copy(there, into=x[here])
-    return x
-
-
-def measure(model: Model, patches: list[Patch]) -> list[Terms]:
-    """The terms of each chunk that is the unknowns of a patch."""
+def measure(model: Model, region: Region) -> list[Terms]:
+    """The terms of each of its chunks."""
     blur = lru_cache(maxsize=1)(model.blur)
     with pool(1):
-        return [_terms(patch, blur(patch.outer.shape), model.nonnegative) for patch in patches]
+        return [_terms(patch, blur(patch.outer.shape), model.nonnegative) for patch in region.patches()]
 
 
 def _terms(patch: Patch, blur: operators.Operator, nonnegative: bool) -> Terms:
@@ -127,8 +61,9 @@ def _terms(patch: Patch, blur: operators.Operator, nonnegative: bool) -> Terms:
     return Terms(_dot(residual[own], residual[own]) / 2, size, alignment, float(pull))
 
 
-def solve(model: Model, patch: Patch, accuracy: float) -> Layer:
-    """Minimises the global objective over the patch's unknowns, with the rest of x held fixed."""
+def solve(model: Model, region: Region, accuracy: float) -> Layer:
+    """Minimises the global objective over the region's one tile, with the rest of x held fixed."""
+    (patch,) = region.patches()
     with pool(1):
         x, residual = patch.load(model.blur(patch.outer.shape))
         residual = residual[patch.measured.within(patch.outer)]

@@ -101,7 +101,9 @@ class Tiling:
     def __init__(self, chunks: tuple[Shape, ...], psf_shape: Shape, periodic: bool) -> None:
         self._axes = [Axis(*pair, periodic) for pair in zip(chunks, psf_shape, strict=True)]
         self.chunks = tuple(axis.chunks for axis in self._axes)
-        self.indices: list[Shape] = list(itertools.product(*(range(len(axis)) for axis in self.chunks)))
+
+    def indices(self) -> list[Shape]:
+        return list(itertools.product(*(range(len(axis)) for axis in self.chunks)))
 
     def margins(self, overlaps: int, reaches: int) -> Shape:
         return tuple(axis.margin(overlaps, reaches) for axis in self._axes)
