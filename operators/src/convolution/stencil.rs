@@ -1,6 +1,6 @@
 //! A kernel reduced to what acts on a given array.
 
-use ndarray::{ArrayD, ArrayViewD, Axis, Dimension, Slice};
+use ndarray::{ArrayD, ArrayViewD, Axis, Dimension, IxDyn, Slice, indices};
 
 use super::Boundary;
 use crate::error::Result;
@@ -59,11 +59,17 @@ impl Stencil {
     /// `factor` times the image of the first entry under periodic convolution on `grid`.
     pub(super) fn impulse_response(&self, grid: &[usize], factor: f64) -> Result<Vec<f64>> {
         let mut response = filled(shape::len(grid), 0.0)?;
-        for (tap, weight) in self.weights.indexed_iter() {
-            let index = grid.iter().enumerate().fold(0, |index, (axis, &len)| {
-                index * len + (-self.start[axis] - tap[axis] as isize).rem_euclid(len as isize) as usize
-            });
-            response[index] += factor * weight;
+        let strides = shape::strides(grid);
+        let offsets = |axis: usize| {
+            let offset =
+                |tap: usize| (-self.start[axis] - tap as isize).rem_euclid(grid[axis] as isize) as usize;
+            (0..self.weights.shape()[axis]).map(|tap| offset(tap) * strides[axis]).collect::<Vec<_>>()
+        };
+        let offsets: Vec<_> = (0..grid.len()).map(offsets).collect();
+        let (last, leading) = offsets.split_last().expect("there is an axis");
+        for (row, at) in self.rows() {
+            let base: usize = leading.iter().zip(at.slice()).map(|(offsets, &tap)| offsets[tap]).sum();
+            row.iter().zip(last).for_each(|(weight, offset)| response[base + offset] += factor * weight);
         }
         Ok(response)
     }
@@ -85,7 +91,14 @@ impl Stencil {
 
     /// One filter for each axis whose outer product is the weights, if there are such.
     pub(super) fn factors(&self) -> Option<Vec<Vec<f64>>> {
-        let (pivot, &peak) = self.weights.indexed_iter().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))?;
+        let largest = |row: &[f64]| row.iter().fold(0.0, |most: f64, weight| most.max(weight.abs()));
+        let (row, at) = self
+            .rows()
+            .map(|(row, at)| (largest(row), row, at))
+            .max_by(|a, b| a.0.total_cmp(&b.0))
+            .map(|(_, row, at)| (row, at))?;
+        let (column, &peak) = row.iter().enumerate().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))?;
+        let pivot = IxDyn(&[at.slice(), &[column]].concat());
         if peak == 0.0 {
             return None;
         }
@@ -99,13 +112,22 @@ impl Stencil {
         };
         let factors: Vec<Vec<f64>> = (0..self.weights.ndim()).map(through_pivot).collect();
         let (mut error, mut size) = (0.0, 0.0);
-        for (index, weight) in self.weights.indexed_iter() {
-            let product: f64 =
-                factors.iter().zip(index.slice()).map(|(factor, &position)| factor[position]).product();
-            error += (product - weight).abs();
-            size += weight.abs();
+        let (last, leading) = factors.split_last()?;
+        for (row, at) in self.rows() {
+            let scale: f64 =
+                leading.iter().zip(at.slice()).map(|(factor, &position)| factor[position]).product();
+            for (weight, factor) in row.iter().zip(last) {
+                error += (scale * factor - weight).abs();
+                size += weight.abs();
+            }
         }
         (error <= SEPARABLE_ROUNDINGS * f64::EPSILON * size).then_some(factors)
+    }
+
+    /// The weights' rows along the last axis, each with its place on the others.
+    fn rows(&self) -> impl Iterator<Item = (&[f64], IxDyn)> {
+        let (&len, leading) = self.weights.shape().split_last().expect("there is an axis");
+        self.weights.as_slice().expect("the weights are in standard layout").chunks(len).zip(indices(leading))
     }
 
     fn fold(&mut self, axis: usize, len: usize, boundary: Boundary) {

@@ -25,13 +25,20 @@ macro_rules! vectorized {
         }
     };
     (@with $simd:ident, $body:expr) => {
-        pulp::Simd::vectorize($simd, #[inline(always)] || $body)
+        pulp::Simd::vectorize($simd, $crate::support::simd::once(#[inline(always)] || $body))
     };
     ($body:expr) => {
-        pulp::Arch::new().dispatch(#[inline(always)] || $body)
+        pulp::Arch::new().dispatch($crate::support::simd::once(#[inline(always)] || $body))
     };
 }
 pub(crate) use vectorized;
+
+/// Makes a closure `FnOnce` and nothing more. Any other is called through a shim that need not be inlined,
+/// and its vector instructions would then each become a call.
+#[inline(always)]
+pub(crate) fn once<T, F: FnOnce() -> T>(kernel: F) -> F {
+    kernel
+}
 
 /// The values in one vector on this processor.
 pub(crate) fn lanes() -> usize {
