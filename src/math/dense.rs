@@ -3,7 +3,8 @@
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
 use faer::linalg::matmul::matmul;
-use faer::{Accum, MatMut, MatRef, Par};
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::{Accum, ColRef, Mat, MatMut, MatRef, Par};
 
 /// Nanoseconds for one multiply-add inside a matrix product or factorisation.
 pub(crate) const BLOCKED_COST: f64 = 0.06;
@@ -20,6 +21,30 @@ fn threads_for(work: usize) -> Par {
 pub(crate) fn multiply(out: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
     let threads = threads_for(left.nrows() * left.ncols() * right.ncols());
     matmul(out, Accum::Replace, left, right, 1.0, threads);
+}
+
+/// `columnsᵀ diag(weights) columns`, for weights that are not negative.
+pub(crate) fn gram_of(columns: MatRef<'_, f64>, weights: &[f64]) -> Mat<f64> {
+    let (rows, size) = columns.shape();
+    let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
+    let (scaled, mut gram) = (ColRef::from_slice(&roots).as_diagonal() * columns, Mat::zeros(size, size));
+    let (half, whole) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    let threads = threads_for(rows * size * size / 2);
+    triangular::matmul(
+        &mut gram,
+        half,
+        Accum::Replace,
+        scaled.transpose(),
+        whole,
+        &scaled,
+        whole,
+        1.0,
+        threads,
+    );
+    for j in 0..size {
+        (0..j).for_each(|i| gram[(i, j)] = gram[(j, i)]);
+    }
+    gram
 }
 
 /// `matrix · x`.

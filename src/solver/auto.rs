@@ -86,10 +86,10 @@ pub(super) fn solve(run: &mut Run<'_>, point: &mut Point) -> Step {
             auto.use_structure(run, point)?;
             auto.consider_splitting(run, point)?;
         }
-        let mark = Pace::mark(run, point);
+        let mark = Pace::mark(run);
         let interval = LOOK_INTERVAL.0.max((LOOK_INTERVAL.1 * auto.stepper.steps as f64) as usize);
         auto.stepper.advance(run, point, interval)?;
-        let pace = mark.until_now(run, point);
+        let pace = mark.until_now(run);
         auto.forecast.record(run);
         auto.try_columns(run, point)?;
         if auto.face_has_settled(run, point) {
@@ -282,7 +282,7 @@ impl Auto {
     fn follow_faces(&mut self, run: &mut Run<'_>, point: &mut Point, pace: Pace) -> Step {
         let began = run.work();
         while run.work() < 2.0 * began - self.started {
-            let mark = Pace::mark(run, point);
+            let mark = Pace::mark(run);
             let moved = face_newton::step(run, point, self.stepper.steps.max(LEAST_CG_STEPS))?;
             if moved {
                 self.stepper.restart();
@@ -290,7 +290,7 @@ impl Auto {
                 self.signs.copy_from_slice(&point.x);
             }
             let is_strong = run.probes.known_stencil().is_some() && self.stepper.splitting.is_none();
-            if !(moved && (is_strong || pace.is_kept_by(&mark.until_now(run, point), run))) {
+            if !(moved && (is_strong || pace.is_kept_by(&mark.until_now(run), run))) {
                 self.faces_from = run.work() + REST * (run.work() - self.started);
                 break;
             }

@@ -20,7 +20,7 @@ const FORCING: f64 = 0.03;
 const MOST_FACES: usize = 8;
 const REPAIRED: f64 = 0.5;
 /// Under a loss that is not squared, halvings of a step that does not lower the objective.
-const HALVINGS: usize = 3;
+const HALVINGS: i32 = 3;
 
 /// Tries one step, with at most `most_steps` CG steps on a face. Returns whether it moved the point.
 ///
@@ -63,17 +63,28 @@ fn solve_face(
     let preconditioner = Preconditioner::best_known(run.operator, run.probes, &system)?;
     let mut rhs = gather(&point.gradient, &face.indices);
     update(&mut rhs, [&face.slope], |gradient, [slope]| -gradient - slope);
-    let least_residual =
-        if run.model.is_piecewise_quadratic() { 0.0 } else { FORCING.powi(2) * norm_squared(&rhs) };
-    // Under `l2`, a residual `r` leaves at most `‖r‖² / 2μ` of the gap.
-    let least_residual =
-        least_residual.max(2.0 * run.model.regularizer.strength.l2 * run.tol * run.latest.size);
     let mut cg = ConjugateGradient::new(run.operator, system, &preconditioner, rhs);
+    let mut trial =
+        Trial { from: point, start: gather(&point.x, &face.indices), point: point.clone(), face: &face };
+    let taken = iterate(run, &mut cg, &mut trial, most_steps, *reached)?;
+    reached.get_or_insert(norm_squared(&cg.residual));
+    Ok((taken > 0 && trial.settle(run, &cg)?).then_some(trial.point))
+}
 
-    let mut trial = Trial { start: gather(&point.x, &face.indices), point: point.clone(), face: &face };
+/// Runs CG until the face is more wrong than its residual, or the gap is met. Returns the steps taken.
+fn iterate(
+    run: &mut Run<'_>,
+    cg: &mut ConjugateGradient<'_>,
+    trial: &mut Trial<'_>,
+    most_steps: usize,
+    reached: Option<f64>,
+) -> Step<usize> {
+    let trusted =
+        if run.model.is_piecewise_quadratic() { 0.0 } else { FORCING.powi(2) * norm_squared(&cg.residual) };
+    // Under `l2`, a residual `r` leaves at most `‖r‖² / 2μ` of the gap.
+    let least_residual = trusted.max(2.0 * run.model.regularizer.strength.l2 * run.tol * run.latest.size);
     let mean_norm = run.probes.sample(run.operator)?.mean_norm;
-    let mut scratch = vec![0.0; point.x.len()];
-    let mut taken = 0;
+    let (mut scratch, mut taken) = (vec![0.0; trial.point.x.len()], 0);
     while taken < most_steps && cg.step(run.operator)? {
         taken += 1;
         let residual = norm_squared(&cg.residual);
@@ -82,45 +93,21 @@ fn solve_face(
         }
         if taken % STEPS_PER_LOOK == 0 {
             let overshoot = trial.place(run, &cg.w, 1.0);
-            trial.follow(run, point, &cg);
-            let off_face = match *reached {
-                None => trial.violation(run, &mut scratch, mean_norm),
-                Some(level) => level,
-            };
-            let wrong = off_face + overshoot * mean_norm * mean_norm;
-            if wrong > LEAVE * residual
+            trial.follow(run, cg);
+            let off_face = reached.unwrap_or_else(|| trial.violation(run, &mut scratch, mean_norm));
+            if off_face + overshoot * mean_norm * mean_norm > LEAVE * residual
                 || (overshoot == 0.0 && run.model.gap(&trial.point).estimate <= run.tol)
             {
                 break;
             }
         }
     }
-
-    reached.get_or_insert(norm_squared(&cg.residual));
-    if taken == 0 {
-        return Ok(None);
-    }
-    if trial.place(run, &cg.w, 1.0) == 0.0 && weights.is_none() {
-        trial.follow(run, point, &cg);
-        return Ok(Some(trial.point));
-    }
-    let mut length = 1.0;
-    for _ in 0..=HALVINGS {
-        run.model.update_image(run.operator, &mut trial.point)?;
-        if weights.is_none()
-            || run.model.objective(&trial.point) <= run.model.objective(point) + run.resolution()
-        {
-            run.model.update_gradient(run.operator, &mut trial.point)?;
-            return Ok(Some(trial.point));
-        }
-        length *= 0.5;
-        trial.place(run, &cg.w, length);
-    }
-    Ok(None)
+    Ok(taken)
 }
 
 /// A point along the Newton step.
 struct Trial<'a> {
+    from: &'a Point,
     face: &'a Face,
     /// The face's entries before the step.
     start: Vec<f64>,
@@ -139,11 +126,31 @@ impl Trial<'_> {
     }
 
     /// Sets the other fields as the quadratic model predicts them for the whole, unclipped step.
-    fn follow(&mut self, run: &Run<'_>, from: &Point, cg: &ConjugateGradient<'_>) {
+    fn follow(&mut self, run: &Run<'_>, cg: &ConjugateGradient<'_>) {
+        let from = self.from;
         update(&mut self.point.image, [&from.image, &cg.image], |_, [old, change]| old + change);
         update(&mut self.point.gradient, [&from.gradient, &cg.gram_product], |_, [old, change]| old + change);
         run.model.update_loss(&mut self.point);
         self.point.fresh = false;
+    }
+
+    /// Makes `point` the end of CG's step, with all its fields true. Under a loss that is not squared the step is
+    /// halved until it descends, and false is returned if it does not.
+    fn settle(&mut self, run: &mut Run<'_>, cg: &ConjugateGradient<'_>) -> Step<bool> {
+        let is_squared = run.model.fit.is_squared();
+        for halvings in 0..=HALVINGS {
+            if self.place(run, &cg.w, 0.5f64.powi(halvings)) == 0.0 && is_squared {
+                self.follow(run, cg);
+                return Ok(true);
+            }
+            run.model.update_image(run.operator, &mut self.point)?;
+            if is_squared
+                || run.model.objective(&self.point) <= run.model.objective(self.from) + run.resolution()
+            {
+                return run.model.update_gradient(run.operator, &mut self.point).map(|()| true);
+            }
+        }
+        Ok(false)
     }
 
     /// The squared norm of the steepest descent direction off the face.

@@ -1,7 +1,6 @@
 //! How much work first-order steps still need. The other routes are measured against it.
 
 use super::run::Run;
-use crate::model::Point;
 use crate::probe::stencil::Stencil;
 
 /// A stretch keeps pace if it gains this share of what is expected, since any route slows as it goes.
@@ -42,7 +41,7 @@ impl Forecast {
     }
 }
 
-/// The fall of the objective over a stretch of work.
+/// The fall of the observed objective over a stretch of work.
 pub(super) struct Pace {
     gain: f64,
     work: f64,
@@ -57,9 +56,9 @@ pub(super) struct Mark {
 }
 
 impl Mark {
-    pub fn until_now(self, run: &Run<'_>, point: &Point) -> Pace {
+    pub fn until_now(self, run: &Run<'_>) -> Pace {
         Pace {
-            gain: self.objective - run.model.objective(point),
+            gain: self.objective - run.latest.objective,
             work: run.work() - self.work,
             gap: run.latest.estimate,
         }
@@ -67,8 +66,8 @@ impl Mark {
 }
 
 impl Pace {
-    pub fn mark(run: &Run<'_>, point: &Point) -> Mark {
-        Mark { objective: run.model.objective(point), work: run.work() }
+    pub fn mark(run: &Run<'_>) -> Mark {
+        Mark { objective: run.latest.objective, work: run.work() }
     }
 
     /// Whether a later stretch gained as fast, given that what is left to gain goes with the gap's square.

@@ -4,11 +4,12 @@
 //! A loss that is not squared is replaced by its quadratic model at each `x`, and the step is then
 //! searched along.
 
+use super::damping::Damping;
 use super::fista::curvature_along_gradient;
 use super::newton::Subproblem;
 use super::run::Run;
 use crate::Route;
-use crate::math::vector::{count_nonzero, norm_squared, update};
+use crate::math::vector::count_nonzero;
 use crate::model::Point;
 use crate::model::metered::Step;
 
@@ -27,14 +28,6 @@ const RETREAT: f64 = 0.2;
 const LENIENT_STEPS: f64 = 30.0;
 /// Steps without progress after which the method has stalled.
 const PATIENCE: usize = 10;
-/// Under another loss, the least curvature of a measurement as a share of the typical one: at first, and ever.
-const DAMPING: (f64, f64) = (1e-2, 1e-8);
-/// A typical curvature below this is that of a saturated loss, and dividing by it would overflow.
-const SATURATED: f64 = 1e-100;
-/// The factors on that share after a whole step and after a shortened one.
-const DAMPING_CHANGE: (f64, f64) = (0.3, 10.0);
-/// Halvings of a step under such a loss, before it is given up.
-const HALVINGS: usize = 30;
 
 /// Runs the method from `point`, which it keeps up to date. It returns only if it stalls.
 pub(super) fn solve(run: &mut Run<'_>, point: &mut Point) -> Step {
@@ -42,17 +35,15 @@ pub(super) fn solve(run: &mut Run<'_>, point: &mut Point) -> Step {
     let curvature = curvature_along_gradient(run, point)?;
     let first_sigma = if count_nonzero(&point.x) == 0 { COLD_SIGMA } else { WARM_SIGMA };
     let mut subproblem = Subproblem::new(point, first_sigma / curvature);
-    let (mut damping, mut idle) = (DAMPING.0, 0);
+    let (mut damping, mut idle) = (Damping::new(), 0);
     for step in 1.. {
-        if let Some(weights) = damped_curvature(run, point, damping) {
+        if let Some(weights) = damping.curvature(run, point) {
             subproblem.linearize(point, weights);
         }
         let leniency = (LENIENT_STEPS / f64::from(step)).powi(2).min(1.0);
         let (mut next, newton_steps) = subproblem.solve(run, point, leniency)?;
         run.operator.counts.outer_steps += 1;
-        let length = if run.model.fit.is_squared() { 1.0 } else { search(run, point, &mut next) };
-        damping =
-            (damping * if length == 1.0 { DAMPING_CHANGE.0 } else { DAMPING_CHANGE.1 }).clamp(DAMPING.1, 1.0);
+        let length = if run.model.fit.is_squared() { 1.0 } else { damping.search(run, point, &mut next) };
         let growth = match newton_steps {
             Some(_) if length < 1.0 => 1.0,
             Some(taken) => GROWTH.iter().find(|&&(most, _)| taken <= most).map_or(1.0, |&(_, factor)| factor),
@@ -72,28 +63,4 @@ pub(super) fn solve(run: &mut Run<'_>, point: &mut Point) -> Step {
         }
     }
     Ok(())
-}
-
-/// `∇²h`, kept away from zero so that its model has a smooth conjugate.
-fn damped_curvature(run: &Run<'_>, point: &Point, damping: f64) -> Option<Vec<f64>> {
-    let mut weights = run.model.fit.curvature(&point.image)?;
-    let mean = weights.iter().sum::<f64>() / weights.len() as f64;
-    // The curvature of the parabola with this slope and height, which is positive even where `mean` is not.
-    let secant = 0.5 * norm_squared(&point.residual) / (point.loss - run.model.fit.least);
-    let least = damping * [secant, mean].into_iter().find(|&c| c > SATURATED && c.is_finite()).unwrap_or(1.0);
-    update(&mut weights, [], move |weight, []| weight.max(least));
-    Some(weights)
-}
-
-/// Moves `next` back towards `point` until the objective does not rise. Returns the share of the step kept.
-fn search(run: &Run<'_>, point: &Point, next: &mut Point) -> f64 {
-    let (most, mut length) = (run.model.objective(point) + run.resolution(), 1.0);
-    for _ in 0..HALVINGS {
-        if run.model.objective(next) <= most {
-            return length;
-        }
-        length *= 0.5;
-        run.model.shorten(point, next, 0.5);
-    }
-    0.0
 }

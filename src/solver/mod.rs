@@ -2,6 +2,7 @@
 
 mod auto;
 pub(crate) mod certify;
+mod damping;
 mod face_newton;
 mod fista;
 mod forecast;
@@ -10,6 +11,7 @@ mod line_search;
 mod momentum;
 mod newton;
 mod record;
+mod restricted;
 mod run;
 pub(crate) mod session;
 mod splitting;

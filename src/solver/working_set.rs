@@ -1,21 +1,13 @@
 //! Few active columns: solve on a probed set of them, look for violators with one adjoint, and repeat.
 
-use std::mem::take;
-
-use ndarray::{ArrayView2, ShapeBuilder};
-use ssnal_operators::matrix;
-
-use super::lagrangian;
+use super::restricted;
 use super::run::Run;
+use crate::Route;
 use crate::math::dense::{BLOCKED_COST, STREAMED_COST, times};
-use crate::math::vector::{count_nonzero, gather, norm_squared, scatter, sums, update};
-use crate::model::metered::{Halt, Step};
-use crate::model::penalties::Regularizer;
-use crate::model::{Model, Point};
-use crate::probe::Probes;
+use crate::math::vector::{count_nonzero, norm_squared, scatter, sums, update};
+use crate::model::Point;
+use crate::model::metered::Step;
 use crate::probe::columns::Columns;
-use crate::system::pivoting::{self, Pivoting};
-use crate::{Route, Status};
 
 /// The fewest columns that a round adds.
 const LEAST_BATCH: f64 = 3.0;
@@ -29,33 +21,14 @@ const SHOULDER_RANK: f64 = 0.3;
 const POOL: usize = 16;
 /// Scores that agree to this share belong to equal columns.
 const EQUAL_SCORES: f64 = 1e-10;
-/// A restricted problem is solved to this share of the tolerance,
-const INNER_TOLERANCE: f64 = 0.1;
-/// or of the current gap where SSNAL solves it,
-const INNER_PROGRESS: f64 = 0.03;
-/// which takes about this many Newton steps.
-const NESTED_STEPS: f64 = 20.0;
-/// Its outer steps are not applications, so only this ends a solve that creeps. The next round goes on from there.
-const MOST_NESTED_STEPS: usize = 200;
-/// Steps of pivoting between checks of the time limit and the callback.
-const STEPS_PER_POLL: usize = 64;
-/// Pivoting gives up after this many steps for each column, which only rounding can cause.
-const MOST_STEPS_PER_COLUMN: usize = 30;
 
 /// The cost of a round that ends with `size` columns after probing `added`; infinite if they do not fit in memory.
 pub(super) fn round_cost(run: &Run<'_>, size: usize, added: usize) -> f64 {
     if !Columns::fit(run.operator, size, true) {
         return f64::INFINITY;
     }
-    let pivoting = pivoting::cost(size + added / 2, size - added, added);
-    let (rows, size, added) = (run.operator.rows() as f64, size as f64, added as f64);
-    let solving = if run.model.is_piecewise_quadratic() {
-        pivoting
-    } else {
-        let system = if run.model.fit.is_squared() { size / 6.0 } else { rows };
-        NESTED_STEPS * size * (BLOCKED_COST * size * system + 4.0 * STREAMED_COST * rows)
-    };
-    run.operator.cost.application + added * (run.operator.cost.column + BLOCKED_COST * rows * size) + solving
+    let probing = run.operator.cost.column + BLOCKED_COST * run.operator.rows() as f64 * size as f64;
+    run.operator.cost.application + added as f64 * probing + restricted::cost(run, size, added)
 }
 
 /// The cost of a round from `point`.
@@ -107,11 +80,10 @@ pub(super) fn round(run: &mut Run<'_>, point: &mut Point) -> Step<bool> {
     run.probes.columns.fetch(run.operator, &wanted)?;
 
     let indices = run.probes.columns.indices().to_vec();
-    let x = match run.model.is_piecewise_quadratic() {
-        _ if indices.is_empty() => return Ok(false),
-        true => pivot(run, point, &indices)?,
-        false => solve_nested(run, point, &indices, before.estimate)?,
-    };
+    if indices.is_empty() {
+        return Ok(false);
+    }
+    let x = restricted::solve(run, point, before.estimate)?;
     let mut next = point.clone();
     scatter(&mut next.x, &indices, &x);
     next.image = times(run.probes.columns.matrix(next.image.len()), &x);
@@ -138,12 +110,11 @@ fn violators(run: &mut Run<'_>, point: &Point, count: usize) -> Step<Vec<usize>>
     run.probes.columns.indices().iter().for_each(|&i| scores[i] = 0.0);
 
     let at = |i: usize| scores.get(i).copied().unwrap_or(0.0);
-    let shoulder = SHOULDER_RANK;
     let rank = |i: usize| {
         if scores[i] > at(i.wrapping_sub(1)) && scores[i] >= at(i + 1) {
             scores[i]
         } else {
-            shoulder * scores[i]
+            SHOULDER_RANK * scores[i]
         }
     };
     let by_rank = |a: &(f64, usize), b: &(f64, usize)| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1));
@@ -179,50 +150,5 @@ fn evict(run: &mut Run<'_>, point: &Point, wanted: &[usize]) {
         idle.truncate(room);
         idle.extend(wanted);
         columns.keep_only(run.operator, &idle);
-    }
-}
-
-fn pivot(run: &mut Run<'_>, point: &Point, indices: &[usize]) -> Step<Vec<f64>> {
-    let Regularizer { strength, structure } = &run.model.regularizer;
-    let penalty = structure.entrywise().expect("pivoting is chosen for entrywise penalties");
-    let entries: Vec<_> = indices.iter().map(|&i| penalty.entry(i)).collect();
-    let (x, gradient) = (gather(&point.x, indices), gather(&point.gradient, indices));
-    let gram = run.probes.columns.gram(run.operator)?;
-    let mut pivoting = Pivoting::new(gram, &entries, *strength, x, gradient);
-    loop {
-        let solved = pivoting.advance(INNER_TOLERANCE * run.tol * strength.lambda, STEPS_PER_POLL);
-        run.operator.spend(take(&mut pivoting.work))?;
-        if solved || pivoting.steps > MOST_STEPS_PER_COLUMN * indices.len() {
-            run.operator.counts.newton_steps += pivoting.steps;
-            return Ok(pivoting.x);
-        }
-    }
-}
-
-/// The restricted problem by SSNAL, as a small dense problem of its own.
-fn solve_nested(run: &mut Run<'_>, point: &Point, indices: &[usize], gap: f64) -> Step<Vec<f64>> {
-    let (rows, structure) = (run.operator.rows(), run.model.regularizer.structure.restrict(indices));
-    let values = ArrayView2::from_shape((rows, indices.len()).f(), run.probes.columns.values(rows));
-    let mut operator = run.operator.nested(matrix(values.expect("the cache holds whole columns"))?);
-    operator.settings.tol = (INNER_PROGRESS * gap.min(1.0)).max(INNER_TOLERANCE * run.tol);
-    let model = Model {
-        fit: run.model.fit.clone(),
-        regularizer: Regularizer { structure, strength: run.model.regularizer.strength },
-        linear: run.model.linear.as_ref().map(|linear| gather(linear, indices).into()),
-    };
-    let start = Point {
-        x: gather(&point.x, indices),
-        gradient: gather(&point.gradient, indices),
-        fresh: false,
-        ..point.clone()
-    };
-    operator.settings.max_iterations = MOST_NESTED_STEPS;
-    let mut probes = Probes::without_stencil();
-    let inner = Run::new(&mut operator, &mut probes, &model, &start);
-    let (status, certified) = inner.drive(start, lagrangian::solve)?;
-    run.operator.counts.absorb_steps(&operator.counts);
-    match status {
-        Status::TimeLimit | Status::Interrupted => Err(Halt::Finished(status)),
-        _ => Ok(certified.point.x),
     }
 }

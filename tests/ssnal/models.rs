@@ -1,6 +1,7 @@
 //! Every model against its optimality conditions and its dual, under every method.
 
 use fastrand::Rng;
+use ssnal::ndarray::Array1;
 use ssnal::operators::{fft, matrix, mixing, selection};
 use ssnal::{Complex64, Penalty, Problem, Settings};
 
@@ -259,4 +260,19 @@ fn the_result_has_the_operators_shapes_and_the_papers_measures() {
     // The entry of 0.5 is within the last thousandth of the norm.
     assert_eq!(solution.nnz, 2);
     assert!(solution.eta < 1e-7);
+}
+
+#[test]
+fn another_loss_does_not_mind_the_columns_scales() {
+    let rng = &mut Rng::with_seed(0);
+    let scales = Array1::from_iter((0..20).map(|j| 10f64.powi(j % 10 - 3)));
+    let operator = matrix(&(table::<f64>(rng, 200, 20) * &scales)).unwrap();
+    let data = Array1::from(normals::<f64>(rng, 200));
+    for loss in [Loss::Huber(0.5), Loss::Logistic] {
+        let weights = Some((0..20).map(|j| if j < 10 { 0.0 } else { 1.0 }).collect());
+        let case = Case { data: data.clone(), weights, ..Case::new(operator.clone(), rng) }.with_loss(loss);
+        let solution =
+            converged(case.problem().lambda(2.0).solve(&Settings::default().max_applications(2000)));
+        assert_eq!(case.check_certificate(&solution), Ok(()), "{loss:?}");
+    }
 }
