@@ -126,5 +126,5 @@ def polynomial(samples: int, features: int, degree: int, **settings: Any) -> Spe
     table = 2 * (raw - raw.min(axis=0)) / np.ptp(raw, axis=0) - 1
     response = np.tanh(table @ random.standard_normal((features, 4))).sum(axis=1)
     data = 5 + response + 0.2 * random.standard_normal(samples)
-    operator = {"kind": "polynomial", "values": table, "degree": degree}
+    operator = {"kind": "polynomial", "table": table, "degree": degree}
     return {"data": data, "lambda_ratio": 1e-3, **settings, "operator": [operator]}

@@ -164,7 +164,7 @@ def _plain(spec: Spec) -> Linear:
         case "matrix":
             return matrix(values)
         case "polynomial":
-            return matrix(monomials(values, spec["degree"]))
+            return matrix(monomials(spec.get("table", values), spec["degree"]))
         case "cumsum":
             return square(shape, np.cumsum, lambda y: y[::-1].cumsum()[::-1])
         case "convolution":

@@ -10,7 +10,7 @@ import numpy as np
 
 from .operators import Spec
 
-ARRAY_KEYS = {"data", "kernel", "mask", "values"}
+ARRAY_KEYS = {"data", "kernel", "mask", "table", "values"}
 
 
 def read(path: Path) -> Spec:

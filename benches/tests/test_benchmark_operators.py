@@ -33,7 +33,7 @@ def test_convolution_agrees_with_ndimage(boundary, mode, shape, taps):
     [
         *(instances.blur((5, 6), RANDOM.standard_normal((4, 3)), boundary) for boundary in MODES),
         {"kind": "diagonal", "values": np.array([1j, 2, 3 - 1j])},
-        {"kind": "polynomial", "values": RANDOM.standard_normal((4, 2)), "degree": 3},
+        {"kind": "polynomial", "table": RANDOM.standard_normal((4, 2)), "degree": 3},
         {"kind": "cumsum", "shape": (5,), "scale": 2.0, "adjoint": True},
         {"kind": "fft", "shape": (3, 4)},
         {"kind": "wavelet", "shape": (8, 8), "name": "db2", "levels": 2},
