@@ -2,4 +2,5 @@
 
 pub(crate) mod dense;
 pub(crate) mod grid;
+pub(crate) mod heap;
 pub(crate) mod vector;

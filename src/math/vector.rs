@@ -232,15 +232,3 @@ pub(crate) fn short_argmax(values: &[f64]) -> Option<usize> {
     let largest = values.iter().map(|value| value.to_bits() as i64).fold(0, i64::max);
     values.iter().position(|value| largest > 0 && value.to_bits() as i64 == largest)
 }
-
-/// Hints to the allocator that vectors of `len` entries will come and go.
-///
-/// glibc hands freed memory back to the system beyond twice the largest block that it has seen freed, and
-/// faulting it in again for each Newton step costs up to a tenth of a short solve. This block is never
-/// touched, so it takes no memory, and other allocators lose nothing by it.
-pub(crate) fn keep_freed_vectors(len: usize) {
-    const VECTORS: usize = 8;
-    /// glibc ignores blocks of 32 MiB and more.
-    const MOST_ENTRIES: usize = (31 << 20) / size_of::<f64>();
-    drop(std::hint::black_box(Vec::<f64>::with_capacity(len.saturating_mul(VECTORS).min(MOST_ENTRIES))));
-}

@@ -21,17 +21,25 @@ pub(super) fn estimate_if_uneven(operator: &mut Metered) -> Step<Option<Vec<f64>
     for probe in 0..PROBES {
         operator.adjoint(&random(operator.rows(), FIRST_SEED + probe), &mut response)?;
         update(&mut squares, [&response], |sum, [value]| sum + value * value / PROBES as f64);
+        // Noise only widens the spread, so a narrow one is final.
+        let mut means = run_means(&squares);
+        let tenth = means.len() / 10;
+        let low = *means.select_nth_unstable_by(tenth, f64::total_cmp).1;
+        if *means.select_nth_unstable_by(tenth, |a, b| b.total_cmp(a)).1 <= UNEVEN * low {
+            return Ok(None);
+        }
     }
-    let mut means: Vec<f64> =
-        squares.chunks(RUN).map(|run| run.iter().sum::<f64>() / run.len() as f64).collect();
+    let means = run_means(&squares);
     let floor = FLOOR * means.iter().copied().fold(0.0, f64::max);
     // An estimate that is too low does more harm than one too high, so a run takes the largest around it.
     for (k, run) in squares.chunks_mut(RUN).enumerate() {
         run.fill(means[k.saturating_sub(1)..means.len().min(k + 2)].iter().copied().fold(floor, f64::max));
     }
-    means.sort_by(f64::total_cmp);
-    let tenth = means.len() / 10;
-    Ok((means[means.len() - 1 - tenth] > UNEVEN * means[tenth]).then_some(squares))
+    Ok(Some(squares))
+}
+
+fn run_means(squares: &[f64]) -> Vec<f64> {
+    squares.chunks(RUN).map(|run| run.iter().sum::<f64>() / run.len() as f64).collect()
 }
 
 /// The root of each column's mean weight, `√(Aᵀw / Aᵀ1)`. That is a mean only for columns of one sign:

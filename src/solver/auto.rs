@@ -199,22 +199,18 @@ impl Auto {
         Ok(())
     }
 
-    /// Probes for a stencil or for uneven norms the first time, and gives windows their turn.
+    /// Probes for a stencil the first time, and gives windows their turn.
     fn use_structure(&mut self, run: &mut Run<'_>, point: &mut Point) -> Step {
         if run.model.regularizer.structure.entrywise().is_none() {
             return Ok(());
         }
-        if let Some(start) = self.start.take() {
-            match run.probes.stencil(run.operator)? {
-                Some(stencil) => {
-                    let cost = Splitting::expected_cost(run, None);
-                    let pause = (self.may_split && stencil.is_circulant())
-                        .then_some(Pause { after: SPLITTING_TRIAL.0 * cost, rest: SPLITTING_TRIAL.1 * cost });
-                    self.sweeps = Some(Sweeps::new(run, stencil, start, pause));
-                }
-                // Uneven norms precondition the Newton steps on the face.
-                None => drop(run.probes.uneven_norms(run.operator)?),
-            }
+        if let Some(start) = self.start.take()
+            && let Some(stencil) = run.probes.stencil(run.operator)?
+        {
+            let cost = Splitting::expected_cost(run, None);
+            let pause = (self.may_split && stencil.is_circulant())
+                .then_some(Pause { after: SPLITTING_TRIAL.0 * cost, rest: SPLITTING_TRIAL.1 * cost });
+            self.sweeps = Some(Sweeps::new(run, stencil, start, pause));
         }
         let Some(mut sweeps) = self.sweeps.take() else { return Ok(()) };
         let predicted = match &self.stepper.splitting {
@@ -280,6 +276,10 @@ impl Auto {
     /// Newton steps on the face while they keep pace with the first-order steps before them, for at most
     /// the work spent so far. Each one costs the momentum, so a poor one is followed by a rest.
     fn follow_faces(&mut self, run: &mut Run<'_>, point: &mut Point, pace: Pace) -> Step {
+        if run.probes.known_stencil().is_none() && run.model.regularizer.structure.entrywise().is_some() {
+            // Uneven norms precondition the steps.
+            run.probes.uneven_norms(run.operator)?;
+        }
         let began = run.work();
         while run.work() < 2.0 * began - self.started {
             let mark = Pace::mark(run);

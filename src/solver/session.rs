@@ -8,7 +8,8 @@ use super::momentum::Style;
 use super::run::Run;
 use super::{auto, lagrangian};
 use crate::error::{Error, require};
-use crate::math::vector::{all_finite, count_nonzero, keep_freed_vectors, update};
+use crate::math::heap::expect_vectors;
+use crate::math::vector::{all_finite, count_nonzero, update};
 use crate::model::metered::{Halt, Metered};
 use crate::model::{Model, Point};
 use crate::probe::{Probes, norms};
@@ -38,7 +39,7 @@ impl Session {
     pub fn new(operator: Operator, model: Model, settings: &Settings) -> Result<Self, Error> {
         settings.validate()?;
         let (mut operator, mut probes) = (Metered::new(operator, settings), Probes::default());
-        keep_freed_vectors(operator.rows() + operator.columns());
+        expect_vectors(operator.rows() + operator.columns());
         operator.unlimited(|operator| probes.sample(operator))?;
         Ok(Self { operator, model, probes })
     }

@@ -19,6 +19,8 @@ use crate::probe::spectrum::Spectrum;
 
 /// `θ`. Towards 2 the slow modes get faster, and the fast ones ring.
 const RELAXATION: f64 = 1.8;
+/// The least and most steps between looks at the true operator.
+pub(super) const STEPS_PER_LOOK: (usize, usize) = (10, 50);
 /// Entries of `x` that are looked at to choose `ρ`.
 const SAMPLED: usize = 1024;
 /// `ρ` is kept until it is off by this factor, since a new one needs a new filter.
@@ -79,7 +81,8 @@ impl Splitting {
 
     /// The work of a typical solve. Without a spectrum it is that on a grid that transforms fast.
     pub fn expected_cost(run: &Run<'_>, spectrum: Option<&Spectrum>) -> f64 {
-        (TYPICAL_STEPS.0 + TYPICAL_STEPS.1 * run.tol.recip().ln()) * step_cost(run, spectrum)
+        let looks = 2.0 * run.operator.cost.application / STEPS_PER_LOOK.0 as f64;
+        (TYPICAL_STEPS.0 + TYPICAL_STEPS.1 * run.tol.recip().ln()) * (step_cost(run, spectrum) + looks)
     }
 
     /// Starts afresh, as is needed when another route has moved the point.

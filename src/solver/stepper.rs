@@ -4,7 +4,7 @@
 use super::fista::Fista;
 use super::momentum::Style;
 use super::run::Run;
-use super::splitting::Splitting;
+use super::splitting::{STEPS_PER_LOOK, Splitting};
 use crate::model::Point;
 use crate::model::metered::Step;
 
@@ -14,9 +14,7 @@ const STAGE: f64 = 0.25;
 const STAGE_SOLVED: f64 = 1.5;
 /// Iterates without progress after which `λ` is lowered anyway, or at the last stage, steps become plain FISTA's.
 const PATIENCE: usize = 20;
-/// The least and most steps of splitting between looks, which take two applications each,
-const SPLITTING_STEPS: (usize, usize) = (10, 50);
-/// and the looks without progress after which first-order steps take over again.
+/// Looks without progress after which splitting hands back to first-order steps.
 const SPLITTING_PATIENCE: usize = 10;
 
 #[derive(Default)]
@@ -47,7 +45,7 @@ impl Stepper {
     /// Takes about `count` steps of the kind that is in use.
     pub fn advance(&mut self, run: &mut Run<'_>, point: &mut Point, count: usize) -> Step {
         let Some(splitting) = &mut self.splitting else { return self.first_order(run, point, count) };
-        let count = count.clamp(SPLITTING_STEPS.0, SPLITTING_STEPS.1);
+        let count = count.clamp(STEPS_PER_LOOK.0, STEPS_PER_LOOK.1);
         splitting.advance(run, point, count)?;
         self.steps += count;
         if splitting.record.idle >= SPLITTING_PATIENCE {

@@ -1,7 +1,7 @@
 //! What every operator builds on: limits, shapes, scratch memory, threads and vector kernels.
 
 pub(crate) mod limits;
-mod pages;
+pub(crate) mod pages;
 pub(crate) mod parallel;
 pub(crate) mod scratch;
 pub(crate) mod shape;

@@ -7,7 +7,7 @@ const HUGE_PAGE: usize = 2 << 20;
 /// Asks Linux to back a vector that is not yet written with huge pages, as NumPy does for its arrays.
 /// Filling it is then several times faster, and so is a walk along a long stride.
 #[cfg(target_os = "linux")]
-pub(crate) fn prefer_huge_pages<T>(vector: &mut Vec<T>) {
+pub fn prefer_huge_pages<T>(vector: &mut Vec<T>) {
     let start = vector.as_mut_ptr().cast::<u8>();
     let skipped = start.addr().wrapping_neg() % HUGE_PAGE;
     let len = (vector.capacity() * size_of::<T>()).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
@@ -18,5 +18,6 @@ pub(crate) fn prefer_huge_pages<T>(vector: &mut Vec<T>) {
     }
 }
 
+/// Other systems take no such advice.
 #[cfg(not(target_os = "linux"))]
-pub(crate) fn prefer_huge_pages<T>(_: &mut Vec<T>) {}
+pub fn prefer_huge_pages<T>(_: &mut Vec<T>) {}
