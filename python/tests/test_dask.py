@@ -1,8 +1,10 @@
 """Tiled solves and batches, on Dask's local threads and on a cluster of worker processes."""
 
+import io
 import json
 import os
 import pickle
+import pkgutil
 import signal
 import subprocess
 import sys
@@ -322,3 +324,31 @@ def test_losing_a_worker_with_part_of_x(client, rng):
     result = ssnal.dask.deconvolve(chunked, PSF, lambda_ratio=0.01, boundary="zero", callback=end_a_worker)
     assert killed and result.sweeps > 1
     assert_certified(result, image, PSF, "zero")
+
+
+# What results that users have stored refer to. Add to it, and never remove.
+STORED_NAMES = {
+    "ssnal.dask": ["BatchSolution", "TiledSolution"],
+    "ssnal.dask._batch": ["BatchSolution", "_Report", "_Solved", "_expand"],
+    "ssnal.dask._deconvolve": ["TiledSolution"],
+    "ssnal.dask._region": ["Layer", "overlay"],
+    "ssnal.dask._sparse": ["Sparse"],
+    "ssnal.dask._tile": ["expand"],
+    "ssnal.dask._tiling": ["Span", "Window"],
+}
+
+
+def test_the_names_in_stored_results_last(rng):
+    for module, names in STORED_NAMES.items():
+        assert all(callable(pkgutil.resolve_name(f"{module}:{name}")) for name in names)
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            assert not module.startswith("ssnal") or name in STORED_NAMES[module]
+            return super().find_class(module, name)
+
+    _, trace = stars(rng, (90,), PSF[5], "symmetric", share=0.1)
+    tiled = ssnal.dask.deconvolve(da.from_array(trace, 30), PSF[5], lambda_ratio=0.3)
+    batch = ssnal.dask.batch(np.eye(3), da.ones((4, 3), chunks=(2, 3)), lambda_ratio=0.3)
+    for result in (tiled, batch):
+        np.testing.assert_array_equal(Recorder(io.BytesIO(pickle.dumps(result))).load().x, result.x)

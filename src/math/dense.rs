@@ -12,6 +12,8 @@ pub(crate) const BLOCKED_COST: f64 = 0.06;
 pub(crate) const STREAMED_COST: f64 = 0.2;
 /// Multiply-adds below which a second thread costs more than it saves.
 const PARALLEL_WORK: usize = 1 << 22;
+/// Rows that are weighted at a time, so that their copy stays small beside the columns.
+const SCALED_ROWS: usize = 256;
 
 fn threads_for(work: usize) -> Par {
     if work < PARALLEL_WORK { Par::Seq } else { Par::rayon(0) }
@@ -26,21 +28,24 @@ pub(crate) fn multiply(out: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRe
 /// `columnsᵀ diag(weights) columns`, for weights that are not negative.
 pub(crate) fn gram_of(columns: MatRef<'_, f64>, weights: &[f64]) -> Mat<f64> {
     let (rows, size) = columns.shape();
-    let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
-    let (scaled, mut gram) = (ColRef::from_slice(&roots).as_diagonal() * columns, Mat::zeros(size, size));
     let (half, whole) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-    let threads = threads_for(rows * size * size / 2);
-    triangular::matmul(
-        &mut gram,
-        half,
-        Accum::Replace,
-        scaled.transpose(),
-        whole,
-        &scaled,
-        whole,
-        1.0,
-        threads,
-    );
+    let mut gram = Mat::zeros(size, size);
+    for first in (0..rows).step_by(SCALED_ROWS) {
+        let roots: Vec<f64> = weights[first..].iter().take(SCALED_ROWS).map(|weight| weight.sqrt()).collect();
+        let scaled = ColRef::from_slice(&roots).as_diagonal() * columns.subrows(first, roots.len());
+        let threads = threads_for(roots.len() * size * size / 2);
+        triangular::matmul(
+            &mut gram,
+            half,
+            Accum::Add,
+            scaled.transpose(),
+            whole,
+            &scaled,
+            whole,
+            1.0,
+            threads,
+        );
+    }
     for j in 0..size {
         (0..j).for_each(|i| gram[(i, j)] = gram[(j, i)]);
     }

@@ -35,8 +35,8 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
         if matches!(session, Err(Error::WrongAdjoint { .. })) && self.statement.row_scales().is_some() {
             require!(
                 adjoint_test(&self.operator)? > ROUNDING_MISMATCH,
-                "sample_weight keeps only measurements where the operator's output is mostly rounding; \
-                 give weight to others"
+                "the operator passes the adjoint test as a whole, but not under sample_weight: on the measurements \
+                 that count, its output is mostly rounding or apply_adjoint is wrong; check both, or weigh others"
             );
         }
         session

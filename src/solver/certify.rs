@@ -12,6 +12,8 @@ use crate::probe::sample::ROUNDING_MISMATCH;
 use crate::system::System;
 use crate::system::cg::{ConjugateGradient, Preconditioner};
 
+/// Below this, a product of norms may have lost a factor to underflow, as it does when a loss saturates.
+const UNDERFLOWING: f64 = 1e-100;
 /// An unpenalised entry's gradient counts as zero below this share of `‖A‖ ‖y‖`.
 const BALANCED: f64 = 1e-14;
 /// A `y` that balancing shrinks below this share is balanced again, relative to its new size.
@@ -45,7 +47,8 @@ pub(crate) fn certify(
     let length = |v: &[f64]| norm_squared(v).sqrt();
     let products =
         length(&point.residual) * length(&point.image) + length(&point.gradient) * length(&point.x);
-    if operator.settings.check_adjoint && model.linear.is_none() && asymmetry > ROUNDING_MISMATCH * products {
+    let is_testable = model.linear.is_none() && products > UNDERFLOWING;
+    if operator.settings.check_adjoint && is_testable && asymmetry > ROUNDING_MISMATCH * products {
         return Err(Error::WrongAdjoint { mismatch: asymmetry / products }.into());
     }
     let mut dual = Cow::Borrowed(&*point);

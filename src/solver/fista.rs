@@ -20,6 +20,8 @@ const BACKTRACK: f64 = 2.0;
 const MOST_BACKTRACK: f64 = 100.0;
 /// Under another loss the gap takes an application of its own, so it is taken once in this many steps.
 const STEPS_PER_GAP: usize = 10;
+/// Momentum that raises the loss by this multiple of the objective is dropped, before its gradient overflows.
+const WILD_RISE: f64 = 1e6;
 /// Units of the operator's rounding error in an extrapolated difference.
 const DIFFERENCE_NOISE: f64 = 4.0;
 
@@ -86,7 +88,7 @@ impl Fista {
                 ahead(now, old, weight)
             });
             run.model.update_loss(lead);
-            if !lead.loss.is_finite() {
+            if !lead.loss.is_finite() || lead.loss - point.loss > WILD_RISE * run.latest.size {
                 self.momentum.restart();
                 weight = 0.0;
                 lead.image.copy_from_slice(&point.image);
@@ -105,7 +107,9 @@ impl Fista {
             run.model.update_image(run.operator, &mut self.next)?;
             let [length, uphill] = self.measure_step(point, weight);
             let (bend, noise) = self.measure_bend(run, point, weight);
-            if self.next.loss.is_finite() && (bend <= self.curvature * length + noise || length == 0.0) {
+            if (self.next.loss + bend + noise).is_finite()
+                && (bend <= self.curvature * length + noise || length == 0.0)
+            {
                 if length == 0.0 {
                     // No step is no evidence that a longer one would do.
                     self.curvature = last_curvature;

@@ -27,6 +27,10 @@ const SAMPLED: usize = 1024;
 const STALE: f64 = 2.0;
 /// Eigenvalues below this share of the largest may be errors of the probe.
 const LEAST_EIGENVALUE: f64 = 1e-7;
+/// It has failed after this many looks without progress,
+const PATIENCE: usize = 10;
+/// or once the objective has grown by this factor, as it does if the spectrum is wrong where it is small.
+const DIVERGED: f64 = 1e4;
 /// After this many steps `ρ` also follows the balance of the last step. Before, the support is still moving.
 const UNBALANCED_STEPS: usize = 30;
 /// At the best `ρ`, a step is about this many times as long on the support as off it.
@@ -56,14 +60,16 @@ pub(super) struct Splitting {
     filtered: Vec<f64>,
     /// The share of the entries that were off their kinks at the last look.
     pub density: f64,
-    pub record: Record,
+    record: Record,
+    /// The size of the objective at the start.
+    first_size: f64,
     /// Steps so far.
     pub steps: usize,
 }
 
 impl Splitting {
     pub fn new(run: &Run<'_>, spectrum: Arc<Spectrum>, point: &Point) -> Step<Self> {
-        let (rho, density) = guess_rho(run, &spectrum, &point.x);
+        let ((rho, density), gap) = (guess_rho(run, &spectrum, &point.x), run.model.gap(point));
         Ok(Self {
             inverse: spectrum.inverse(rho)?,
             spectrum,
@@ -74,7 +80,8 @@ impl Splitting {
             next: Point::zeros(run.operator),
             filtered: vec![0.0; point.x.len()],
             density,
-            record: Record::new(run.model.gap(point)),
+            record: Record::new(gap),
+            first_size: gap.size,
             steps: 0,
         })
     }
@@ -83,6 +90,11 @@ impl Splitting {
     pub fn expected_cost(run: &Run<'_>, spectrum: Option<&Spectrum>) -> f64 {
         let looks = 2.0 * run.operator.cost.application / STEPS_PER_LOOK.0 as f64;
         (TYPICAL_STEPS.0 + TYPICAL_STEPS.1 * run.tol.recip().ln()) * (step_cost(run, spectrum) + looks)
+    }
+
+    /// Whether the looks so far show that it will not finish.
+    pub fn has_failed(&self, run: &Run<'_>) -> bool {
+        self.record.idle >= PATIENCE || run.latest.size > DIVERGED * self.first_size
     }
 
     /// Starts afresh, as is needed when another route has moved the point.

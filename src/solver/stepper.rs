@@ -14,8 +14,6 @@ const STAGE: f64 = 0.25;
 const STAGE_SOLVED: f64 = 1.5;
 /// Iterates without progress after which `λ` is lowered anyway, or at the last stage, steps become plain FISTA's.
 const PATIENCE: usize = 20;
-/// Looks without progress after which splitting hands back to first-order steps.
-const SPLITTING_PATIENCE: usize = 10;
 
 #[derive(Default)]
 pub(super) struct Stepper {
@@ -48,10 +46,9 @@ impl Stepper {
         let count = count.clamp(STEPS_PER_LOOK.0, STEPS_PER_LOOK.1);
         splitting.advance(run, point, count)?;
         self.steps += count;
-        if splitting.record.idle >= SPLITTING_PATIENCE {
+        if splitting.has_failed(run) {
             self.splitting = None;
             self.restart();
-            // With a spectrum that is slightly wrong it may have diverged.
             run.return_to_best(point)?;
         }
         Ok(())

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::math::grid::{Grid, Position};
-use crate::math::vector::gather;
+use crate::math::vector::{distance_squared, gather};
 use crate::model::Point;
 use crate::model::penalties::Strength;
 use crate::model::penalties::entrywise::Entrywise;
@@ -50,6 +50,8 @@ pub(super) struct Shared<'a> {
     pub scales: Option<&'a [f64]>,
     /// The descent rate that a solved window may keep.
     pub tolerance: f64,
+    /// The squared length of a step whose rounding alone would outweigh the objective.
+    pub longest_step: f64,
 }
 
 /// The entries that a window solves for, with their keys in the table.
@@ -106,7 +108,10 @@ impl Window {
         let (x, gradient) = (gather(&point.x, &self.indices), gather(&point.gradient, &self.indices));
         let mut pivoting = Pivoting::new(&gram, &entries, strength, x, gradient);
         pivoting.advance(tolerance, STEPS_PER_MEMBER * entries.len());
-        (pivoting.x, pivoting.steps, pivoting.work)
+        // A stencil that rounding has made indefinite has no minimum.
+        let start = gather(&point.x, &self.indices);
+        let is_sane = distance_squared(&pivoting.x, &start) <= shared.longest_step;
+        (if is_sane { pivoting.x } else { start }, pivoting.steps, pivoting.work)
     }
 }
 

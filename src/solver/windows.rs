@@ -154,6 +154,8 @@ impl Windows {
             strength,
             point,
             tolerance,
+            longest_step: (point.loss - run.model.fit.least).max(run.latest.size)
+                / (stencil.peak() * run.probes.noise().powi(2)),
         };
         let windows: Vec<Window> =
             regions.par_iter().filter_map(|region| Window::choose(&shared, region, rates)).collect();

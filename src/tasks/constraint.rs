@@ -19,6 +19,8 @@ use crate::solver::session::Outcome;
 const OUT_OF_REACH: f64 = 1e7;
 /// Much weaker columns may still reach it, so the search goes on to this factor for as long as it can.
 const FAR_OUT_OF_REACH: f64 = 1e12;
+/// The rounding in `⟨b, y⟩` as a share of `‖b‖ ‖y‖`, with room for what balancing leaves.
+const PRODUCT_ROUNDING: f64 = 64.0 * f64::EPSILON;
 
 #[derive(Clone, Copy)]
 pub(super) enum Constraint {
@@ -66,8 +68,10 @@ impl Form {
         let length = norm_squared(&dual).sqrt();
         // Weak duality takes ⟨y, A x⟩ = ⟨Aᵀy, x⟩, so whatever an inexact operator misses it by is not proven.
         let gain = -dot(&self.model.fit.data, &dual) - lasso.gap.scale * solved.asymmetry(&lasso.point);
+        // Over a gauge of zero, a gain that is only rounding would prove anything.
+        let rounding = PRODUCT_ROUNDING * self.data_norm;
         let (scale, value) = match self.constraint {
-            Constraint::Residual(most) if gain > most * length => {
+            Constraint::Residual(most) if gain > (most + rounding) * length => {
                 let gauge = gauge / safe_share(self.tol);
                 (if gauge > 0.0 { gauge.recip() } else { 1.0 }, (gain - most * length) / gauge)
             }

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use ssnal::ndarray::{Array2, ArrayD};
 use ssnal::operators::{Boundary, convolution, diagonal};
-use ssnal::{Method, Operator, Route, Settings, Solution};
+use ssnal::{LinearOperator, Method, Operator, Route, Settings, Solution};
 
 use crate::case::{Case, converged};
 use crate::random::normal;
@@ -40,6 +40,30 @@ fn splitting_solves_the_blurs_that_a_transform_inverts() {
 #[test]
 fn splitting_leaves_other_blurs_alone() {
     assert!(!solve_crowded(box_blur(Boundary::Zero), Method::Auto).routes.contains(&Route::Splitting));
+}
+
+/// Rounding hides most of a wide blur's spectrum, and a tiny `λ` asks for all of it.
+#[test]
+fn splitting_does_not_diverge_in_single_precision() {
+    let kernel = Array2::from_shape_fn((17, 17), |(i, j)| {
+        (-((i.abs_diff(8).pow(2) + j.abs_diff(8).pow(2)) as f64) / 8.0).exp()
+    });
+    let blur = convolution(&SHAPE, &kernel, Boundary::Periodic).unwrap();
+    let rounded = |blur: Operator| {
+        move |from: &[f64], to: &mut [f64]| {
+            blur.apply(from, to).map(|()| to.iter_mut().for_each(|value| *value = f64::from(*value as f32)))
+        }
+    };
+    let operator = Operator::from_fn(&SHAPE, &SHAPE, rounded(blur.clone()), rounded(blur.adjoint()));
+    let case = Case { operator, ..Case::new(blur, &mut Rng::with_seed(0)) };
+    for check_adjoint in [true, false] {
+        let settings = Settings::default().max_applications(300).check_adjoint(check_adjoint);
+        let solution = case.problem().lambda_ratio(1e-8).solve(&settings).unwrap();
+        assert!(
+            solution.routes.contains(&Route::Splitting)
+                && solution.objective < 0.5 * case.data.dot(&case.data)
+        );
+    }
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Every model against its optimality conditions and its dual, under every method.
 
 use fastrand::Rng;
+use ssnal::losses::Logistic;
 use ssnal::ndarray::Array1;
 use ssnal::operators::{fft, matrix, mixing, selection};
 use ssnal::{Complex64, Penalty, Problem, Settings};
@@ -274,5 +275,17 @@ fn another_loss_does_not_mind_the_columns_scales() {
         let solution =
             converged(case.problem().lambda(2.0).solve(&Settings::default().max_applications(2000)));
         assert_eq!(case.check_certificate(&solution), Ok(()), "{loss:?}");
+    }
+}
+
+/// The loss falls for ever along the free column, until its slope underflows.
+#[test]
+fn labels_that_a_free_column_separates_do_not_blame_the_operator() {
+    for seed in 0..20 {
+        let values = table::<f64>(&mut Rng::with_seed(seed), 12, 8);
+        let problem =
+            Problem::new(matrix(&values).unwrap(), &values.column(0).signum()).loss(Logistic::new());
+        let problem = problem.weights(&[0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 1.0]).lambda(0.1);
+        assert!(problem.solve(&Settings::default().max_applications(2000)).unwrap().objective < 1e-6);
     }
 }

@@ -13,5 +13,5 @@ from ._deconvolve import TiledSolution, deconvolve
 
 __all__ = ["BatchSolution", "TiledSolution", "batch", "deconvolve"]
 
-# As in `ssnal`, pickles must not name a private module.
+# Pickles name the results by this module. The private names in a lazy x must last too; a test lists them.
 BatchSolution.__module__ = TiledSolution.__module__ = __name__

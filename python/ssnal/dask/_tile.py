@@ -92,3 +92,8 @@ def work(layers: list[Layer]) -> int:
 def _dot(a: Array, b: Array) -> float:
     """Without BLAS, which has threads of its own, and without an array of the products."""
     return float(np.einsum("...i,...i", a, b).sum())
+
+
+def expand(chunk: Sparse | None, shape: Shape) -> Array:
+    """One chunk of x. Only stored results call it."""
+    return np.zeros(shape) if chunk is None else chunk.dense()

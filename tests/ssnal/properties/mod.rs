@@ -85,6 +85,8 @@ fn hard_seeds() {
     ] {
         assert_eq!(check_seed(seed), Ok(None), "seed {seed}");
     }
+    // The least norm is zero here, to which no gap can be relative.
+    assert!(check_seed(533564).is_ok());
 }
 
 fn check_seed(seed: u64) -> Verdict {
