@@ -39,7 +39,7 @@ pub use num_complex::Complex64;
 pub use operator::Operator;
 pub use polynomial::polynomial;
 pub use scalar::Scalar;
-// For this project's other crates only. It is no part of the interface.
+// For the command only. It is no part of the interface.
 #[doc(hidden)]
 pub use support::pages::prefer_huge_pages as __prefer_huge_pages;
 pub use wavelet::wavelet;
