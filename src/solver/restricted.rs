@@ -25,9 +25,8 @@ use crate::system::pivoting::{self, Pivoting};
 const INNER_TOLERANCE: f64 = 0.1;
 /// or of the current gap where that takes iterations,
 const INNER_PROGRESS: f64 = 0.03;
-/// which are about this many quadratic models,
-const TYPICAL_MODELS: f64 = 4.0;
-/// or this many Newton steps of SSNAL.
+/// which are priced as this many Newton steps. Quadratic models are fewer, but at a lower price they
+/// displace first-order steps on well-conditioned matrices, and lose.
 const TYPICAL_NEWTON_STEPS: f64 = 20.0;
 /// They are not applications, so only this ends a solve that creeps. The next round goes on from there.
 const MOST_ITERATIONS: usize = 200;
@@ -45,9 +44,8 @@ pub(super) fn cost(run: &Run<'_>, size: usize, added: usize) -> f64 {
     let step = |side: f64| size * (BLOCKED_COST * size * side + 4.0 * STREAMED_COST * rows);
     match (run.model.regularizer.structure.entrywise(), run.model.fit.is_squared()) {
         (Some(_), true) => pivoting,
-        (Some(_), false) => TYPICAL_MODELS * (pivoting + step(rows)),
         (None, true) => TYPICAL_NEWTON_STEPS * step(size / 6.0),
-        (None, false) => TYPICAL_NEWTON_STEPS * step(rows),
+        (_, false) => TYPICAL_NEWTON_STEPS * step(rows),
     }
 }
 
