@@ -73,6 +73,11 @@ def test_the_manual_and_the_help_name_the_same_flags(ssnal):
     assert flags(re.sub(r"cargo [^`\n]*", "", "".join(pages))) == helped
 
 
+def anchor_of(heading):
+    """As Markdown renderers make it: lower case, without punctuation, with hyphens for spaces."""
+    return re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+
+
 def test_links_lead_somewhere():
     for page, text in PAGES.items():
         for path, anchor in re.findall(r"\]\((?!http)([\w./-]*)#?([\w-]*)\)", text):
@@ -80,7 +85,7 @@ def test_links_lead_somewhere():
             assert target.exists(), f"{page.name} links to {path}"
             if anchor:
                 headings = re.findall(r"^#+ (.*)", PAGES[target], re.MULTILINE)
-                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+                assert anchor in map(anchor_of, headings), f"{page.name} links to {path}#{anchor}"
 
 
 def test_each_page_with_rust_is_a_doctest():
