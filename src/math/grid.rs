@@ -58,6 +58,11 @@ impl Grid {
         self.flat(combine(position, self.0, wrap)) as usize
     }
 
+    /// The flat index that each position has once the centre is rolled to the origin, in row-major order.
+    pub fn indices_from_center(self) -> impl Iterator<Item = usize> {
+        self.positions().map(move |position| self.wrapped_index(minus(position, self.center())))
+    }
+
     /// Every position, in row-major order.
     pub fn positions(self) -> impl Iterator<Item = Position> {
         let [planes, rows, columns] = self.0;

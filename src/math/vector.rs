@@ -196,9 +196,14 @@ pub(crate) fn random(len: usize, seed: u64) -> Vec<f64> {
     (0..len).map(|_| (generator.f64() - 0.5) * 12f64.sqrt()).collect()
 }
 
+/// Term `k` of a sequence in `[0, 1)` that is spread evenly wherever it is cut: multiples of the golden ratio.
+pub(crate) fn spread_share(k: usize) -> f64 {
+    (k as f64 * GOLDEN_RATIO).fract()
+}
+
 /// At most `count` indices below `len`, spread evenly and in step with no grid.
 pub(crate) fn spread(len: usize, count: usize) -> impl Iterator<Item = usize> {
-    let place = move |k: usize| ((k as f64 * GOLDEN_RATIO).fract() * len as f64) as usize;
+    let place = move |k: usize| (spread_share(k) * len as f64) as usize;
     (0..len.min(count)).map(move |k| if len <= count { k } else { place(k) })
 }
 

@@ -10,7 +10,7 @@ use ssnal_operators::{Boundary, LinearOperator, Operator, convolution, dct, diag
 use super::sample::Sample;
 use super::stencil::{EXACT_ERROR, Stencil};
 use crate::Error;
-use crate::math::grid::{Grid, minus};
+use crate::math::grid::Grid;
 use crate::math::vector::{distance_squared, larger, norm_squared, reduce, spread, update};
 
 /// Eigenvalues kept in order, to stand for their distribution.
@@ -36,8 +36,8 @@ impl Spectrum {
         let (transform, mut eigenvalues) = if stencil.is_circulant() {
             let transform = fft(&grid.shape())?;
             let mut column = vec![Complex64::ZERO; grid.len()];
-            for (position, &value) in grid.positions().zip(&stencil.values) {
-                column[grid.wrapped_index(minus(position, grid.center()))].re = value;
+            for (index, &value) in grid.indices_from_center().zip(&stencil.values) {
+                column[index].re = value;
             }
             let unscale = (grid.len() as f64).sqrt();
             let eigenvalues = applied(&transform, &column)?.iter().map(|bin| unscale * bin.re).collect();
@@ -80,8 +80,8 @@ impl Spectrum {
                 // The gains are even, so the forward transform serves as the inverse.
                 let column = applied(transform, &gains.map(Complex64::from).collect::<Vec<_>>())?;
                 let scale = (grid.len() as f64).sqrt().recip();
-                let tap = |position| scale * column[grid.wrapped_index(minus(position, grid.center()))].re;
-                let kernel: Vec<f64> = grid.positions().map(tap).collect();
+                let kernel: Vec<f64> =
+                    grid.indices_from_center().map(|index| scale * column[index].re).collect();
                 convolution(&shape, shaped(&kernel), Boundary::Periodic)?
             }
             Transform::Cosine(transform) => {

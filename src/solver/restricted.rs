@@ -39,14 +39,13 @@ const MOST_STEPS_PER_COLUMN: usize = 30;
 
 /// The cost of a solve on `size` columns, of which `added` are new.
 pub(super) fn cost(run: &Run<'_>, size: usize, added: usize) -> f64 {
-    let pivoting = pivoting::cost(size + added / 2, size - added, added);
-    let (rows, size) = (run.operator.rows() as f64, size as f64);
-    let step = |side: f64| size * (BLOCKED_COST * size * side + 4.0 * STREAMED_COST * rows);
-    match (run.model.regularizer.structure.entrywise(), run.model.fit.is_squared()) {
-        (Some(_), true) => pivoting,
-        (None, true) => TYPICAL_NEWTON_STEPS * step(size / 6.0),
-        (_, false) => TYPICAL_NEWTON_STEPS * step(rows),
+    if run.model.is_piecewise_quadratic() {
+        return pivoting::cost(size + added / 2, size - added, added);
     }
+    let (rows, size) = (run.operator.rows() as f64, size as f64);
+    // The squared loss keeps its Gram matrix and only factorises it. Another forms it anew at each step.
+    let side = if run.model.fit.is_squared() { size / 6.0 } else { rows };
+    TYPICAL_NEWTON_STEPS * size * (BLOCKED_COST * size * side + 4.0 * STREAMED_COST * rows)
 }
 
 /// The solution on the cached columns, by slot, from a `point` whose gap is `gap`.

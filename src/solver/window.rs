@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::math::grid::{Grid, Position};
-use crate::math::vector::{distance_squared, gather};
+use crate::math::vector::gather;
 use crate::model::Point;
 use crate::model::penalties::Strength;
 use crate::model::penalties::entrywise::Entrywise;
@@ -109,9 +109,9 @@ impl Window {
         let mut pivoting = Pivoting::new(&gram, &entries, strength, x, gradient);
         pivoting.advance(tolerance, STEPS_PER_MEMBER * entries.len());
         // A stencil that rounding has made indefinite has no minimum.
-        let start = gather(&point.x, &self.indices);
-        let is_sane = distance_squared(&pivoting.x, &start) <= shared.longest_step;
-        (if is_sane { pivoting.x } else { start }, pivoting.steps, pivoting.work)
+        let length: f64 = self.indices.iter().zip(&pivoting.x).map(|(&i, x)| (x - point.x[i]).powi(2)).sum();
+        let x = if length <= shared.longest_step { pivoting.x } else { gather(&point.x, &self.indices) };
+        (x, pivoting.steps, pivoting.work)
     }
 }
 

@@ -15,7 +15,7 @@ use super::run::Run;
 use super::window::{Region, Shared, Window};
 use crate::Route;
 use crate::math::grid::{AXES, Grid, Position, combine};
-use crate::math::vector::{larger, reduce, sums, update};
+use crate::math::vector::{larger, reduce, spread_share, sums, update};
 use crate::model::Point;
 use crate::model::metered::Step;
 use crate::model::penalties::Regularizer;
@@ -46,8 +46,6 @@ const SHORT_STEP: f64 = 0.6;
 /// A step is shortened to no less than this share at a time, and at most so often.
 const LEAST_SHARE: f64 = 0.1;
 const MOST_SHORTENINGS: usize = 6;
-/// Shifts by multiples of the golden ratio spread evenly, however many rounds there are.
-const SHIFT: f64 = 0.618_033_988_749_895;
 /// Windows solved between checks of the time limit and the callback.
 const WINDOWS_PER_POLL: usize = 256;
 
@@ -104,7 +102,7 @@ impl Windows {
             return vec![(0, len)];
         }
         let count = (len as f64 / (self.sides[axis] + margin as f64)).ceil() as isize;
-        let shift = (self.rounds as f64 * SHIFT).fract();
+        let shift = spread_share(self.rounds);
         let edge = |k: isize| ((k as f64 + shift) * len as f64 / count as f64).floor() as isize;
         let stretch = |k| (edge(k), (edge(k + 1) - margin).max(edge(k) + 1));
         match self.stencil.periodic {
