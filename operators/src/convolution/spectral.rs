@@ -176,7 +176,8 @@ impl Spectral {
     fn transform_rows(&self, rows: ArrayView2<f64>, memory: &mut [f64]) {
         let (tile, work) = memory.split_at_mut(self.last_plan().pitch);
         Placement::single(&self.row_slots).gather(rows, tile);
-        tile[lanes() * rows.nrows()..].fill(0.0);
+        // Rounding left in a row's padding would miss the response, and outweigh a small kernel's result.
+        tile[(lanes() * rows.nrows()).min(self.tile_len())..].fill(0.0);
         self.last_plan().run(false, tile, work);
     }
 

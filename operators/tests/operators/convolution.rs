@@ -64,6 +64,15 @@ fn general_kernels() {
 }
 
 #[test]
+fn errors_shrink_and_grow_with_the_kernel() {
+    for (shape, kernel) in SIZES.into_iter().chain([(&[18, 30][..], &[17, 25][..])]) {
+        for scale in [1e-40, 1e40] {
+            check_convolution(shape, &(scale * random::<f64>(kernel, 13)));
+        }
+    }
+}
+
+#[test]
 fn complex_kernels() {
     SIZES
         .iter()
