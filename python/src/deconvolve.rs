@@ -15,6 +15,8 @@ type Reals<'py> = PyReadonlyArrayDyn<'py, f64>;
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(deconvolve, module)?)?;
     module.add_function(wrap_pyfunction!(gaussian_psf, module)?)?;
+    module.add_function(wrap_pyfunction!(centred_psf, module)?)?;
+    module.add_function(wrap_pyfunction!(psf_offset, module)?)?;
     module.add_function(wrap_pyfunction!(normalized_psf, module)?)
 }
 
@@ -26,6 +28,16 @@ fn gaussian_psf(py: Python<'_>, sigmas: Vec<f64>) -> Result<Bound<'_, PyArrayDyn
 #[pyfunction]
 fn normalized_psf(psf: Reals<'_>) -> Result<Bound<'_, PyArrayDyn<f64>>> {
     Ok(Psf::new(psf.as_array())?.values().to_pyarray(psf.py()))
+}
+
+#[pyfunction]
+fn centred_psf(psf: Reals<'_>) -> Result<Bound<'_, PyArrayDyn<f64>>> {
+    Ok(Psf::new(psf.as_array())?.centred().values().to_pyarray(psf.py()))
+}
+
+#[pyfunction]
+fn psf_offset(psf: Reals<'_>) -> Result<Vec<f64>> {
+    Ok(Psf::new(psf.as_array())?.offset())
 }
 
 #[pyfunction]

@@ -93,3 +93,9 @@ def axes(name: str, value: ShapeLike) -> Shape:
     """A shape, from one length or several."""
     lengths: Any = value if np.iterable(value) else [value]
     return tuple(count(f"each length in {name}", length, 1) for length in lengths)
+
+
+def axis_index(name: str, axis: Any, ndim: int) -> int:
+    """An axis counted from the front, given one that may count from the back."""
+    index = count(name, axis, least=-ndim)
+    return index + ndim if index < 0 else index

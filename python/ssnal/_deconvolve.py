@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
-from typing import Any, Literal, Unpack
+from typing import Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._convert import Array, count, flag, floats, number, word
+from ._convert import Array, axis_index, flag, floats, number, word
 from ._options import Converters, Settings, check_names, converted, native_settings
 from ._results import Deconvolved, Frame, Solution, warn_unconverged
 from ._targets import one_of, target
@@ -31,6 +32,7 @@ def deconvolve(
     image: ArrayLike,
     psf: ArrayLike,
     *,
+    centre_psf: bool | None = None,
     lam: float | None = None,
     lambda_ratio: float | None = None,
     noise: float | None = None,
@@ -55,6 +57,9 @@ def deconvolve(
         A trace, an image or a volume of real numbers.
     psf
         The image of a point at index ``len // 2`` of each axis. It is divided by its sum.
+    centre_psf
+        Takes the PSF's peak for its centre instead. Unless this is given, a PSF that peaks at its first
+        sample, as a decay or one in FFT order does, draws a warning.
     lam, lambda_ratio, noise
         At most one of λ, its share of the least λ at which x = 0, and the noise's standard deviation.
     basis
@@ -79,11 +84,17 @@ def deconvolve(
     """
     check_names(settings, Settings)
     image, psf = floats("image", image, is_complex=False), floats("psf", psf, is_complex=False)
+    if centre_psf is None:
+        _warn_of_leading_peak(psf)
+    elif flag("centre_psf", centre_psf):
+        psf = _native.centred_psf(psf)
     given = dict(basis=basis, boundary=boundary, l2=l2, nonnegative=nonnegative, background=background)
     choices = converted(given | dict(poisson=poisson, debias=debias), _CHOICES)
     if choices.get("boundary") == "open":
         del choices["boundary"]
-    choices["separate_axes"] = [_axis(axis, image.ndim) for axis in np.atleast_1d(separate_axes)]
+    choices["separate_axes"] = [
+        axis_index("each of separate_axes", axis, image.ndim) for axis in np.atleast_1d(separate_axes)
+    ]
     if any(value is not None for value in (lam, lambda_ratio, noise)):
         choices |= target(*one_of(lam=lam, lambda_ratio=lambda_ratio, noise=noise))
         choices.pop("estimate_noise", None)
@@ -104,6 +115,11 @@ def gaussian_psf(sigmas: ArrayLike) -> Array:
     return _native.gaussian_psf(floats("sigmas", sigmas, is_complex=False).ravel().tolist())
 
 
-def _axis(axis: Any, ndim: int) -> int:
-    index = count("each of separate_axes", axis, least=-ndim)
-    return index + ndim if index < 0 else index
+def _warn_of_leading_peak(psf: Array) -> None:
+    places = zip(_native.psf_offset(psf), psf.shape, strict=True)
+    if any(offset <= -(length // 2) < -1 for offset, length in places):
+        message = (
+            "the PSF peaks at its first sample, but its centre is index len // 2; "
+            "pass centre_psf=True to take the peak for the centre, or False to keep it as it is"
+        )
+        warnings.warn(message, stacklevel=3)

@@ -85,7 +85,6 @@ MODEL: Converters = {
     "normalize": flag,
     "l2": number,
     "groups": _labels,
-    "group_axis": count,
     "l1_share": number,
     "lower": _reals,
     "upper": _reals,

@@ -14,7 +14,9 @@ Status = Literal[
 ]
 
 _REMEDIES = {
-    "stalled": "rounding puts tol out of reach; raise tol, or compute the operator in double precision",
+    "stalled": "rounding may put tol out of reach, so raise tol; if the gap is large, check that the "
+    "operator is linear, exact to double precision and matched by its adjoint, and that unpenalised "
+    "entries alone cannot fit b",
     "iteration_limit": "raise max_iterations",
     "application_limit": "raise max_applications",
     "time_limit": "raise time_limit",
@@ -135,3 +137,10 @@ def warn_unconverged(solutions: Sequence[Any], stacklevel: int = 3) -> None:
         subject = "the solve" if len(solutions) == 1 else f"{len(stopped)} of {len(solutions)} solves"
         message = f"{subject} stopped without converging ({worst.status}, gap {worst.gap:.1e})"
         warnings.warn(f"{message}: {_REMEDIES[worst.status]}", ConvergenceWarning, stacklevel=stacklevel)
+
+
+def warn_unscored(result: CrossValidation) -> None:
+    """Warns of a limit that cut a cross-validation short, at the caller of the public function."""
+    status, scored = result.solution.status, len(result.lambdas)
+    message = f"cross-validation stopped without converging ({status}), with {scored} values of lam scored"
+    warnings.warn(f"{message}: {_REMEDIES[status]}", ConvergenceWarning, stacklevel=3)

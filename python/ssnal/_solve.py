@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from . import _convert
 from ._convert import numeric
 from ._operator import OperatorLike
-from ._options import Options
-from ._results import CrossValidation, Solution, warn_unconverged
+from ._options import Options, check_names
+from ._results import CrossValidation, Solution, warn_unconverged, warn_unscored
 from ._statement import Statement
 from ._targets import Noise, for_items, grid, one_of, target
 
@@ -103,6 +103,7 @@ def lasso(
     >>> result.status, result.x.round(3).tolist()
     ('converged', [2.0, 0.0])
     """
+    check_names(options, Options)
     given = one_of(
         lam=lam, lambda_ratio=lambda_ratio, residual_norm=residual_norm, l1_norm=l1_norm, noise=noise
     )
@@ -162,13 +163,17 @@ def cross_validate(
     with statement.settings(parallel=True) as settings:
         lambdas, errors, spreads, fields = statement.problem.cross_validate(values, *split, settings)
     solution = statement.solution(fields)
-    warn_unconverged([solution])
-    return CrossValidation(
+    result = CrossValidation(
         lambdas=np.array(lambdas),
         errors=np.array(errors),
         standard_errors=np.array(spreads),
         solution=solution,
     )
+    if solution.status in ("converged", "stalled"):
+        warn_unconverged([solution])
+    else:
+        warn_unscored(result)
+    return result
 
 
 def batch(
@@ -193,6 +198,7 @@ def batch(
     data = numeric("b", b)
     if data.ndim < 2:
         raise ValueError(f"b has shape {data.shape}; a batch needs its items along a first axis")
+    check_names(options, Options)
     given = one_of(
         lam=lam, lambda_ratio=lambda_ratio, residual_norm=residual_norm, l1_norm=l1_norm, noise=noise
     )

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._convert import Array, axes, flag, floats, numeric
+from ._convert import Array, axes, axis_index, flag, floats, numeric
 from ._operator import (
     Function,
     Operator,
@@ -42,8 +42,10 @@ class Statement:
             self.operator = self._on_grid(axes("shape", options["shape"]))
 
         self._model = model = converted(options, MODEL) | dict(target)
-        if "groups" in model and "group_axis" in model:
-            raise ValueError("give groups or group_axis, not both")
+        if (axis := options.get("group_axis")) is not None:
+            if "groups" in model:
+                raise ValueError("give groups or group_axis, not both")
+            model["group_axis"] = axis_index("group_axis", axis, len(self.operator.input_shape))
         model["loss"] = model.get("loss", "squared"), model.pop("delta", None), model.pop("background", None)
 
         self._complex_data = self.operator.dtype.kind == "c" or b.dtype.kind == "c"

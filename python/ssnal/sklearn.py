@@ -301,6 +301,8 @@ class LassoCV(_Estimator):
 
 
 def _warn_unconverged(solutions: list[Solution]) -> None:
-    if gaps := [solution.gap for solution in solutions if solution.status != "converged"]:
-        message = f"the fit stopped without converging, at a gap of {max(gaps):.1e}; raise max_iter or tol"
+    if stopped := [solution for solution in solutions if solution.status != "converged"]:
+        worst = max(stopped, key=lambda solution: solution.gap)
+        remedy = "raise tol, or scale the features" if worst.status == "stalled" else "raise max_iter or tol"
+        message = f"the fit stopped without converging, at a gap of {worst.gap:.1e}; {remedy}"
         warnings.warn(message, ConvergenceWarning, stacklevel=4)

@@ -31,6 +31,15 @@ def test_given_choices_are_the_problem_that_is_solved(rng, boundary):
     np.testing.assert_allclose(result.residual, image - blur(result.image, PSF, boundary), atol=1e-12)
 
 
+def test_a_psf_in_fft_order_draws_a_warning_and_can_be_centred(rng):
+    _, image = stars(rng, (24, 24), PSF, "zero")
+    wrapped, choices = np.fft.ifftshift(PSF), {"lam": 0.01, "l2": 0, "background": 0, "tol": 1e-8}
+    with pytest.warns(UserWarning, match="centre_psf=True"):
+        ssnal.deconvolve(image, wrapped, **choices | {"tol": 0.1})
+    centred = ssnal.deconvolve(image, wrapped, centre_psf=True, **choices)
+    np.testing.assert_allclose(centred.image, ssnal.deconvolve(image, PSF, **choices).image, atol=1e-5)
+
+
 def test_an_endless_time_limit():
     assert ssnal.deconvolve(np.eye(9), PSF, time_limit=np.inf).status == "converged"
 

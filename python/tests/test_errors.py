@@ -130,6 +130,18 @@ def test_stopping_early_warns_at_the_caller(table, options, status):
     assert solution.gap > 1e-6
 
 
+def test_a_stopped_cross_validation_says_how_far_it_got(table):
+    with pytest.warns(ssnal.ConvergenceWarning) as caught:
+        result = ssnal.cross_validate(*table, max_iterations=3)
+    assert f"with {len(result.lambdas)} values of lam scored: raise max_iterations" in str(caught[0].message)
+    assert len(result.lambdas) < 50 and caught[0].filename == __file__
+
+
+def test_an_unknown_keyword_is_named_before_a_missing_one(table):
+    with pytest.raises(TypeError, match="'alpha'"):
+        ssnal.lasso(*table, alpha=1)
+
+
 def test_the_callback_sees_progress_and_only_true_stops(table):
     seen = []
     solution = ssnal.lasso(*table, lam=1, callback=lambda progress: seen.append(progress) or len(seen))

@@ -48,6 +48,7 @@ PENALTIES = {
     "normalize": ({"normalize": True}, lambda x, A: np.linalg.norm(A, axis=0) @ cp.abs(x)),
     "elastic": ({"l2": 3.0}, lambda x, A: cp.norm1(x) + 1.5 / LAM * cp.sum_squares(x)),
     "groups": ({"groups": LABELS - 5}, lambda x, A: cp.sum(group_norms(x))),
+    "channels from the back": ({"shape": (4, 12), "group_axis": -2}, lambda x, A: cp.sum(group_norms(x))),
     "channels": ({"shape": (4, 12), "group_axis": 0}, lambda x, A: cp.sum(group_norms(x))),
     "weighted groups": (
         {"groups": LABELS, "weights": GROUP_WEIGHTS},

@@ -10,6 +10,8 @@ const GAUSSIAN_REACH: f64 = 4.0;
 const MAX_GAUSSIAN_LEN: f64 = (1 << 26) as f64;
 /// Values that sum to less than this share of their magnitudes have no meaningful flux.
 const LEAST_NET_SHARE: f64 = 1e-2;
+/// In the test for FFT order, a sample is as high as another if it exceeds this share of it.
+const AS_HIGH: f64 = 0.5;
 
 /// The image of a point, normalised to sum to 1 so that a deconvolved flux keeps its units.
 ///
@@ -61,30 +63,42 @@ impl Psf {
 
     /// How far the peak lies from index `len / 2` on each axis, in pixels. A result is shifted by the opposite.
     pub fn offset(&self) -> Vec<f64> {
-        let peak = self.values.fold(0.0, |peak: f64, &value| peak.max(value));
-        let peaks: Vec<IxDyn> =
-            self.values.indexed_iter().filter(|entry| *entry.1 == peak).map(|entry| entry.0).collect();
-        let mean =
-            |axis: usize| peaks.iter().map(|index| index[axis] as f64).sum::<f64>() / peaks.len() as f64;
-        (0..self.values.ndim()).map(|axis| mean(axis) - (self.values.shape()[axis] / 2) as f64).collect()
+        let (values, turns) = self.unwrapped();
+        let offset = |(axis, place): (usize, f64)| place - (turns[axis] + values.shape()[axis] / 2) as f64;
+        peak_place(&values).into_iter().enumerate().map(offset).collect()
     }
 
-    /// The same PSF, padded with zeros so that its peak lies at the centre, to the nearest pixel.
+    /// The same PSF, padded with zeros so that its peak lies at the centre, to the nearest pixel. An axis in
+    /// FFT order, which starts at the peak and wraps around, is put in natural order first.
     #[must_use]
     pub fn centred(&self) -> Self {
-        let lens = self.values.shape();
-        let peaks: Vec<usize> = self
-            .offset()
-            .iter()
-            .zip(lens)
-            .map(|(offset, len)| ((len / 2) as f64 + offset).round() as usize)
-            .collect();
+        let (natural, _) = self.unwrapped();
+        let lens = natural.shape();
+        let peaks: Vec<usize> = peak_place(&natural).iter().map(|place| place.round() as usize).collect();
         let radii: Vec<usize> = peaks.iter().zip(lens).map(|(&peak, len)| peak.max(len - 1 - peak)).collect();
         let mut values = ArrayD::zeros(radii.iter().map(|radius| 2 * radius + 1).collect::<Vec<_>>());
         let place =
             |axis: usize| Slice::from(radii[axis] - peaks[axis]..radii[axis] - peaks[axis] + lens[axis]);
-        values.slice_each_axis_mut(|axis| place(axis.axis.index())).assign(&self.values);
+        values.slice_each_axis_mut(|axis| place(axis.axis.index())).assign(&natural);
         Self { values }
+    }
+
+    /// The values in natural order, and how far each axis was rolled for that.
+    fn unwrapped(&self) -> (ArrayD<f64>, Vec<usize>) {
+        let (mut values, mut turns) = (self.values.clone(), vec![0; self.values.ndim()]);
+        for axis in (0..values.ndim()).filter(|&axis| is_in_fft_order(&self.profile(axis))) {
+            let len = values.shape()[axis];
+            turns[axis] = len / 2;
+            let sources: Vec<usize> = (0..len).map(|index| (index + len - len / 2) % len).collect();
+            values = values.select(Axis(axis), &sources);
+        }
+        (values, turns)
+    }
+
+    /// The sum of magnitudes at each index along `axis`.
+    fn profile(&self, axis: usize) -> Vec<f64> {
+        let slices = self.values.axis_iter(Axis(axis));
+        slices.map(|slice| slice.fold(0.0, |sum, value| sum + value.abs())).collect()
     }
 
     /// `‖k‖₂`: the factor by which blurring shrinks white noise.
@@ -94,8 +108,7 @@ impl Psf {
 
     /// How many pixels light travels up and down `axis`, but for the share `tail` on each side.
     pub(super) fn reach(&self, axis: usize, tail: f64) -> (usize, usize) {
-        let slices = self.values.axis_iter(Axis(axis));
-        let profile: Vec<f64> = slices.map(|slice| slice.fold(0.0, |sum, value| sum + value.abs())).collect();
+        let profile = self.profile(axis);
         let allowed = tail * profile.iter().sum::<f64>();
         let kept = |inwards: &mut dyn Iterator<Item = &f64>| {
             let mut mass = 0.0;
@@ -109,4 +122,22 @@ impl Psf {
         let centre = profile.len() / 2;
         (kept(&mut profile[centre + 1..].iter().rev()), kept(&mut profile[..centre].iter()))
     }
+}
+
+/// The mean index of the largest values.
+fn peak_place(values: &ArrayD<f64>) -> Vec<f64> {
+    let peak = values.fold(0.0, |peak: f64, &value| peak.max(value));
+    let peaks: Vec<IxDyn> = values.indexed_iter().filter(|entry| *entry.1 == peak).map(|entry| entry.0).collect();
+    let mean = |axis: usize| peaks.iter().map(|index| index[axis] as f64).sum::<f64>() / peaks.len() as f64;
+    (0..values.ndim()).map(mean).collect()
+}
+
+/// Whether a profile starts at its peak, and falls to both sides of it once its ends are joined. A decay starts
+/// at its peak too, but ends low.
+fn is_in_fft_order(profile: &[f64]) -> bool {
+    let &[first, second, .., last] = profile else { return false };
+    let is_as_high = |sample: f64, other: f64| sample > AS_HIGH * other;
+    profile.iter().all(|&sample| sample <= first)
+        && is_as_high(last, second)
+        && !is_as_high(profile[profile.len() / 2], last)
 }

@@ -168,3 +168,16 @@ fn a_psf_is_normalised_and_can_be_centred() {
             && Psf::gaussian(&[f64::NAN]).is_err()
     );
 }
+
+#[test]
+fn a_psf_in_fft_order_is_unwrapped() {
+    for (wrapped, natural) in [
+        (array![8.0, 3.0, 1.0, 1.0, 3.0], array![1.0, 3.0, 8.0, 3.0, 1.0]),
+        (array![8.0, 4.0, 0.0, 4.0], array![0.0, 4.0, 8.0, 4.0, 0.0]),
+        (array![1.0, 1.0, 0.0, 0.0, 1.0], array![0.0, 1.0, 1.0, 1.0, 0.0]),
+    ] {
+        let psf = Psf::new(&wrapped).unwrap();
+        assert_eq!(psf.offset(), [-2.0]);
+        assert_eq!(psf.centred().values(), Psf::new(&natural).unwrap().values());
+    }
+}
