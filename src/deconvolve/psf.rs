@@ -127,7 +127,8 @@ impl Psf {
 /// The mean index of the largest values.
 fn peak_place(values: &ArrayD<f64>) -> Vec<f64> {
     let peak = values.fold(0.0, |peak: f64, &value| peak.max(value));
-    let peaks: Vec<IxDyn> = values.indexed_iter().filter(|entry| *entry.1 == peak).map(|entry| entry.0).collect();
+    let peaks: Vec<IxDyn> =
+        values.indexed_iter().filter(|entry| *entry.1 == peak).map(|entry| entry.0).collect();
     let mean = |axis: usize| peaks.iter().map(|index| index[axis] as f64).sum::<f64>() / peaks.len() as f64;
     (0..values.ndim()).map(mean).collect()
 }

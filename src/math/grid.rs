@@ -63,6 +63,14 @@ impl Grid {
         self.positions().map(move |position| self.wrapped_index(minus(position, self.center())))
     }
 
+    /// Whether no neighbour along any axis has a larger value. Rows are taken to run on into the next.
+    #[inline]
+    pub fn is_peak(self, values: &[f64], index: usize) -> bool {
+        let is_below = |other: usize| values.get(other).is_none_or(|&value| value <= values[index]);
+        let strides = [1, self.0[2], self.0[2] * self.0[1]].map(|stride| stride as usize);
+        strides.into_iter().all(|stride| is_below(index + stride) && is_below(index.wrapping_sub(stride)))
+    }
+
     /// Every position, in row-major order.
     pub fn positions(self) -> impl Iterator<Item = Position> {
         let [planes, rows, columns] = self.0;

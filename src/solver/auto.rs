@@ -3,39 +3,24 @@
 //! First-order steps are the default, and the other routes must pay their way against them. Every
 //! decision is made from estimated work, never from the clock.
 
+use super::column_trials::ColumnTrials;
+use super::face_newton;
 use super::forecast::{Forecast, Pace};
 use super::run::Run;
 use super::splitting::Splitting;
 use super::stepper::Stepper;
 use super::sweeps::{Pause, Sweeps};
-use super::{face_newton, working_set};
-use crate::math::vector::{count_nonzero, norm_squared, sums};
+use crate::math::vector::sums;
 use crate::model::Point;
 use crate::model::metered::Step;
 use crate::system::inverse::ROW_COST;
 
-/// Columns this many times cheaper than an application are tried before anything else.
-const CHEAP_COLUMNS: f64 = 16.0;
-/// So are dear ones, if the best alone gains this share of what a step along the whole gradient does.
-const TELLING_COLUMN: f64 = 0.1;
-/// Applications' worth of work that the working set gets before it has to race first-order steps,
-const HEAD_START: f64 = 48.0;
-/// which then get this share of its work.
-const RACE_SHARE: f64 = 0.15;
-/// It is judged after this multiple of their work, because it finishes at once when it has its columns.
-const RACE_HANDICAP: f64 = 2.0;
-/// A later move to the working set must cost less than this share of both the work so far and the forecast.
-const COLUMNS_SHARE: f64 = 0.5;
-/// That move is reckoned at this many times the cost of its first round, and may overrun by the same factor.
-const COLUMNS_ROUNDS: f64 = 2.0;
 /// First-order steps before the operator's structure is probed. Easy problems are over by then.
 const STEPS_BEFORE_PROBES: usize = 4;
-/// A stencil with a larger error does not make the operator a blur.
-const BLUR_ERROR: f64 = 0.3;
 /// A round of windows may cost this many applications, plus the work so far,
 const FIRST_ROUND: f64 = 10.0;
 /// up to this share of what the stencil predicts for first-order steps.
-const ROUND_OF_PREDICTED: f64 = 0.25;
+const ROUND_OF_PREDICTED: f64 = 0.18;
 /// Beyond that, it may cost this share of the other routes' work: of what they spent, and of what they
 /// still seem to need.
 const ROUND_OF_SPENT: f64 = 0.2;
@@ -75,11 +60,11 @@ pub(super) fn solve(run: &mut Run<'_>, point: &mut Point) -> Step {
         start: Some(point.clone()),
         signs: point.x.clone(),
         forecast: Forecast::default(),
-        columns_work: 0.0,
         faces_from: 0.0,
     };
-    if auto.columns_look_promising(run, point)? {
-        auto.race_columns(run, point)?;
+    let mut columns = ColumnTrials::default();
+    if let Some(reached) = columns.open(run, point, &mut auto.stepper)? {
+        auto.adopt(run, point, &reached);
     }
     loop {
         if auto.stepper.steps >= STEPS_BEFORE_PROBES || run.probes.known_stencil().is_some() {
@@ -91,7 +76,9 @@ pub(super) fn solve(run: &mut Run<'_>, point: &mut Point) -> Step {
         auto.stepper.advance(run, point, interval)?;
         let pace = mark.until_now(run);
         auto.forecast.record(run);
-        auto.try_columns(run, point)?;
+        if columns.retry(run, point, run.work() - auto.started, auto.forecast.remaining_work(run))? {
+            auto.stepper.restart();
+        }
         if auto.face_has_settled(run, point) {
             auto.follow_faces(run, point, pace)?;
         }
@@ -110,93 +97,18 @@ struct Auto {
     /// `x` at the last look.
     signs: Vec<f64>,
     forecast: Forecast,
-    /// The work spent on the working set.
-    columns_work: f64,
     /// The total work before which the face is left alone.
     faces_from: f64,
 }
 
 impl Auto {
     /// Goes on from `other` if it is the better point.
-    fn adopt(&mut self, run: &Run<'_>, point: &mut Point, other: &Point) {
+    fn adopt(&mut self, run: &mut Run<'_>, point: &mut Point, other: &Point) {
         if run.model.objective(other) < run.model.objective(point) {
             point.clone_from(other);
             self.stepper.restart();
         }
-    }
-
-    fn columns_look_promising(&mut self, run: &mut Run<'_>, point: &Point) -> Step<bool> {
-        let cost = run.operator.cost;
-        if working_set::next_round_cost(run, point) > HEAD_START * cost.application
-            || run.probes.known_stencil().is_some_and(|stencil| stencil.error < BLUR_ERROR)
-        {
-            return Ok(false);
-        }
-        if CHEAP_COLUMNS * cost.column <= cost.application || count_nonzero(&point.x) > 0 {
-            return Ok(true);
-        }
-        let gradient_gain = norm_squared(&point.gradient) / self.stepper.fista(run, point)?.curvature;
-        let column_gain = working_set::gain_of_best_column(run, point)?;
-        Ok(column_gain >= TELLING_COLUMN * gradient_gain && !self.is_blur(run)?)
-    }
-
-    fn is_blur(&self, run: &mut Run<'_>) -> Step<bool> {
-        Ok(run.model.regularizer.structure.entrywise().is_some()
-            && run.probes.stencil(run.operator)?.is_some_and(|stencil| stencil.error < BLUR_ERROR))
-    }
-
-    /// Runs the working set for as long as it has reached a lower objective than first-order steps did
-    /// for the same work.
-    fn race_columns(&mut self, run: &mut Run<'_>, point: &mut Point) -> Step {
-        let (mut racer, mut history, mut rival_work) = (point.clone(), Vec::new(), 0.0);
-        let head_start = HEAD_START * run.operator.cost.application;
-        loop {
-            let planned = self.columns_work + working_set::next_round_cost(run, &racer);
-            if planned.is_infinite() {
-                break;
-            }
-            if planned > head_start {
-                let before = run.work();
-                while rival_work + run.work() - before < RACE_SHARE * planned {
-                    self.stepper.first_order(run, point, 1)?;
-                }
-                rival_work += run.work() - before;
-                let at_equal_work =
-                    history.iter().find(|&&(work, _)| work >= RACE_HANDICAP * rival_work).or(history.last());
-                if at_equal_work.is_none_or(|&(_, objective)| objective > run.model.objective(point)) {
-                    break;
-                }
-            }
-            if !self.columns_round(run, &mut racer)? {
-                break;
-            }
-            history.push((self.columns_work, run.latest.objective));
-        }
-        self.adopt(run, point, &racer);
-        Ok(())
-    }
-
-    fn columns_round(&mut self, run: &mut Run<'_>, point: &mut Point) -> Step<bool> {
-        let before = run.work();
-        let progressed = working_set::round(run, point)?;
-        self.columns_work += run.work() - before;
-        Ok(progressed)
-    }
-
-    /// Moves to the working set once the support is small for the work at stake.
-    fn try_columns(&mut self, run: &mut Run<'_>, point: &mut Point) -> Step {
-        // What other routes have spent, less what earlier tries at the working set have.
-        let credit = run.work() - self.started - 2.0 * self.columns_work;
-        let stake = COLUMNS_SHARE * credit.min(self.forecast.remaining_work(run));
-        let least = working_set::round_cost(run, count_nonzero(&point.x), 0);
-        if COLUMNS_ROUNDS * least > stake || COLUMNS_ROUNDS * working_set::next_round_cost(run, point) > stake
-        {
-            return Ok(());
-        }
-        let limit = self.columns_work + COLUMNS_ROUNDS * stake;
-        while self.columns_round(run, point)? && self.columns_work < limit {}
-        self.stepper.restart();
-        Ok(())
+        run.resume(point);
     }
 
     /// Probes for a stencil the first time, and gives windows their turn.

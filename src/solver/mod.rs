@@ -2,6 +2,7 @@
 
 mod auto;
 pub(crate) mod certify;
+mod column_trials;
 mod damping;
 mod face_newton;
 mod fista;

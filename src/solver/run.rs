@@ -113,7 +113,13 @@ impl<'a> Run<'a> {
     /// Moves `point` back to the best one observed: two applications.
     pub fn return_to_best(&mut self, point: &mut Point) -> Step {
         point.x.copy_from_slice(&self.best.0);
+        self.latest = self.best.1;
         self.model.update(self.operator, point)
+    }
+
+    /// Goes on from a point that was observed before the last.
+    pub fn resume(&mut self, point: &Point) {
+        self.latest = self.target.gap(point);
     }
 
     /// Iterates since the objective or the gap last improved.

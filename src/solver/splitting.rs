@@ -12,7 +12,7 @@ use ssnal_operators::{LinearOperator, Operator};
 use super::record::Record;
 use super::run::Run;
 use crate::Route;
-use crate::math::vector::{spread, sums, update};
+use crate::math::vector::{all_finite, spread, sums, update};
 use crate::model::Point;
 use crate::model::metered::Step;
 use crate::probe::spectrum::Spectrum;
@@ -63,6 +63,8 @@ pub(super) struct Splitting {
     record: Record,
     /// The size of the objective at the start.
     first_size: f64,
+    /// Whether the last steps ended too far out to be looked at.
+    is_wild: bool,
     /// Steps so far.
     pub steps: usize,
 }
@@ -82,6 +84,7 @@ impl Splitting {
             density,
             record: Record::new(gap),
             first_size: gap.size,
+            is_wild: false,
             steps: 0,
         })
     }
@@ -94,7 +97,7 @@ impl Splitting {
 
     /// Whether the looks so far show that it will not finish.
     pub fn has_failed(&self, run: &Run<'_>) -> bool {
-        self.record.idle >= PATIENCE || run.latest.size > DIVERGED * self.first_size
+        self.is_wild || self.record.idle >= PATIENCE || run.latest.size > DIVERGED * self.first_size
     }
 
     /// Starts afresh, as is needed when another route has moved the point.
@@ -114,6 +117,12 @@ impl Splitting {
             self.correct(point);
         }
         self.shrink(run);
+        // An iterate that has diverged could overflow in the operator, which would then get the blame.
+        let is_tame = run.model.regularizer.value(&self.next.x) <= DIVERGED * self.first_size;
+        self.is_wild = !(is_tame && all_finite(&self.next.x));
+        if self.is_wild {
+            return Ok(());
+        }
         run.model.update(run.operator, &mut self.next)?;
         swap(point, &mut self.next);
         run.observe(point)?;

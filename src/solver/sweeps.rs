@@ -75,11 +75,13 @@ impl Sweeps {
             self.point.clone_from(rival);
         }
         let (mut gains, mut slow_cycles, mut just_grown) = (Vec::new(), 0, false);
+        let mut any_ran = false;
         while slow_cycles < PATIENCE {
             let before = run.work();
             let round = self.windows.round(run, &mut self.point, allowance(run))?;
             self.work += run.work() - before;
             match round {
+                Round::Staged => {}
                 Round::Gained(gain) => gains.push(gain),
                 Round::TooDear(_) if just_grown => {
                     just_grown = false;
@@ -88,9 +90,10 @@ impl Sweeps {
                 }
                 Round::TooDear(cost) => {
                     self.refused = cost;
-                    return Ok(!gains.is_empty());
+                    return Ok(any_ran);
                 }
             }
+            any_ran = true;
             if let Some(Pause { rest, .. }) = self.pause.take_if(|pause| self.work > pause.after) {
                 self.resume_at = run.work() + rest;
                 return Ok(true);

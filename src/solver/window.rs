@@ -1,5 +1,6 @@
 //! One window of the grid: which entries it solves for, their Gram matrix, and the solve.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 
 use crate::math::grid::{Grid, Position};
@@ -14,6 +15,8 @@ use crate::system::pivoting::{self, Gram, Pivoting};
 const CANDIDATES: (f64, f64) = (24.0, 1.5);
 /// An entry is a candidate if its descent rate is within this share of `λ` of being positive.
 const NEAR_VIOLATION: f64 = 0.2;
+/// Candidates around a peak of the rates mostly stand for the same missing entry, so they rank at this share.
+const SHOULDER_RANK: f64 = 0.3;
 /// Pivoting steps allowed for each member of a window.
 const STEPS_PER_MEMBER: usize = 4;
 
@@ -82,8 +85,13 @@ impl Window {
         }
         let room = (CANDIDATES.0 + CANDIDATES.1 * members.len() as f64) as usize;
         if candidates.len() > room {
-            candidates.select_nth_unstable_by(room, |a, b| rates[b.0].total_cmp(&rates[a.0]));
-            candidates.truncate(room);
+            let rank =
+                |i: usize| (rates[i] - least_rate) * if grid.is_peak(rates, i) { 1.0 } else { SHOULDER_RANK };
+            // The bits of numbers that are not negative are ordered as the numbers are.
+            let mut ranked: Vec<_> =
+                candidates.iter().map(|&member| (rank(member.0).to_bits(), member)).collect();
+            ranked.select_nth_unstable_by_key(room, |&(rank, _)| Reverse(rank));
+            candidates = ranked[..room].iter().map(|&(_, member)| member).collect();
         }
         let (support, violators) =
             (members.len(), candidates.iter().filter(|&&(i, _)| rates[i] > shared.tolerance).count());

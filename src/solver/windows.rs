@@ -18,7 +18,8 @@ use crate::math::grid::{AXES, Grid, Position, combine};
 use crate::math::vector::{larger, reduce, spread_share, sums, update};
 use crate::model::Point;
 use crate::model::metered::Step;
-use crate::model::penalties::Regularizer;
+use crate::model::penalties::entrywise::Entrywise;
+use crate::model::penalties::{Regularizer, Strength};
 use crate::probe::stencil::Stencil;
 
 /// A window's first side, in widths of the stencil.
@@ -31,7 +32,7 @@ const INNER_TOLERANCE: f64 = 0.1;
 const INNER_PROGRESS: f64 = 1e-3;
 /// When the solves cost less than this share of a round's two applications, windows grow by this factor:
 /// larger ones need fewer rounds.
-const CHEAP_ROUND: (f64, f64) = (0.5, 1.3);
+const CHEAP_ROUND: (f64, f64) = (0.5, 1.7);
 /// Where the support fills more than this share of its windows, they take many rounds and the face does
 /// better. Their solves are then priced at this multiple of their cost.
 const DENSE: (f64, f64) = (0.25, 8.0);
@@ -41,6 +42,11 @@ const SOARING: (f64, f64) = (2.0, 3.0);
 const DEAR_ROUND: f64 = 20.0;
 /// Both hold up to this condition number. Beyond it, CG on the face is slower still.
 const MILD_CONDITION: f64 = 2000.0;
+/// A window that is solved at once to a small `λ` fits its neighbours' light and the stencil's errors with entries
+/// that must all leave again. So a round's `λ` is at least this share of the worst descent rate,
+const STAGE_OF_RATE: f64 = 0.2;
+/// unless that is more than this share of the last round's.
+const STAGE_OF_LAST: f64 = 0.5;
 /// A shortened step keeps the old support beside the new, so one is taken only if it is this short.
 const SHORT_STEP: f64 = 0.6;
 /// A step is shortened to no less than this share at a time, and at most so often.
@@ -51,6 +57,8 @@ const WINDOWS_PER_POLL: usize = 256;
 
 /// How a round ended.
 pub(super) enum Round {
+    /// It ran at a larger `λ` than the problem's.
+    Staged,
     /// It lowered the objective by this much.
     Gained(f64),
     /// It did not run, as it would have cost this much.
@@ -62,6 +70,8 @@ pub(super) struct Windows {
     /// A window's side on each axis, before it is fitted to the grid.
     sides: [f64; AXES],
     rounds: usize,
+    /// The last round's `λ`.
+    stage: f64,
     /// The cost of the last round's solves.
     last_solving: f64,
     next: Point,
@@ -77,6 +87,7 @@ impl Windows {
             stencil,
             sides,
             rounds: 0,
+            stage: f64::INFINITY,
             last_solving: f64::INFINITY,
             next: Point::zeros(run.operator),
             is_exact,
@@ -127,15 +138,27 @@ impl Windows {
         Grid(from_fn(|axis| stretches[axis].len() as isize)).positions().map(region).collect()
     }
 
+    /// Sets the descent rates at `point`, and returns the largest. The next gradient is not known yet, so its room
+    /// holds them.
+    fn find_rates(&mut self, penalty: &Entrywise, point: &Point, strength: Strength) -> f64 {
+        penalty.descent_rates(&mut self.next.gradient, &point.x, &point.gradient, strength);
+        reduce([&self.next.gradient], |rate| rate, |[a], [b]| [larger(a, b)])[0]
+    }
+
     /// One round, unless it would cost more than `allowance` or exceed the memory budget.
     pub fn round(&mut self, run: &mut Run<'_>, point: &mut Point, allowance: f64) -> Step<Round> {
-        let Regularizer { strength, structure } = run.model.regularizer.clone();
+        let Regularizer { mut strength, structure } = run.model.regularizer.clone();
         let penalty = structure.entrywise().expect("windows are chosen for entrywise penalties");
-        // The next gradient is not known yet, so its room holds the descent rates.
-        let (stencil, regions) = (self.stencil.clone(), self.regions());
-        let rates = &mut self.next.gradient;
-        penalty.descent_rates(rates, &point.x, &point.gradient, strength);
-        let [worst] = reduce([rates], |rate| rate, |[a], [b]| [larger(a, b)]);
+        let mut worst = self.find_rates(penalty, point, strength);
+        // Stages take more rounds to save solving, so they fade where that is cheap.
+        let share = STAGE_OF_RATE * (self.last_solving / run.operator.cost.application).min(1.0);
+        let stage = (share * worst).min(STAGE_OF_LAST * self.stage);
+        let is_staged = stage > strength.lambda && run.model.fit.is_squared();
+        if is_staged {
+            strength.lambda = stage;
+            worst = self.find_rates(penalty, point, strength);
+        }
+        let (stencil, regions, rates) = (self.stencil.clone(), self.regions(), &self.next.gradient);
         let tolerance = (INNER_TOLERANCE * worst.min(run.tol * strength.lambda)).max(INNER_PROGRESS * worst);
 
         let extent = regions.iter().fold([0; AXES], |far, region| combine(far, region.extent.0, isize::max));
@@ -172,7 +195,7 @@ impl Windows {
         run.operator.counts.note(Route::Windows);
         run.operator.counts.outer_steps += 1;
         self.rounds += 1;
-        self.last_solving = solving;
+        (self.stage, self.last_solving) = (strength.lambda, solving);
 
         let next_x = &mut self.next.x;
         update(next_x, [&point.x], |_, [x]| x);
@@ -196,7 +219,7 @@ impl Windows {
         }
         let gain =
             if descent < 0.0 { self.settle(run, point, descent, strength.l2 * length_squared)? } else { 0.0 };
-        Ok(Round::Gained(gain))
+        Ok(if is_staged { Round::Staged } else { Round::Gained(gain) })
     }
 
     /// The factor on the cost of solving `windows` of the given extent, where other routes would do better.

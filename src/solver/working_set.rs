@@ -34,9 +34,28 @@ pub(super) fn round_cost(run: &Run<'_>, size: usize, added: usize) -> f64 {
 /// The cost of a round from `point`.
 pub(super) fn next_round_cost(run: &Run<'_>, point: &Point) -> f64 {
     let support = count_nonzero(&point.x);
-    let cached = run.probes.columns.indices().iter().filter(|&&i| point.x[i] != 0.0).count();
     let size = support + batch(run, support);
-    round_cost(run, size, size - cached)
+    round_cost(run, size, size - cached_support(run, point))
+}
+
+/// Whether every non-zero entry's column is cached, as after an earlier solve that ended on the working set.
+pub(super) fn holds_support(run: &Run<'_>, point: &Point) -> bool {
+    let cached = cached_support(run, point);
+    cached > 0 && cached == count_nonzero(&point.x)
+}
+
+fn cached_support(run: &Run<'_>, point: &Point) -> usize {
+    run.probes.columns.indices().iter().filter(|&&i| point.x[i] != 0.0).count()
+}
+
+/// If every violator joined: the cost of that round, and the [`Columns::dispersion`] to expect.
+pub(super) fn with_all_violators(run: &mut Run<'_>, point: &Point) -> Step<Option<(f64, f64)>> {
+    let Some(dispersion) = run.probes.columns.dispersion(run.model.regularizer.strength.l2) else {
+        return Ok(None);
+    };
+    let (cached, added) = (run.probes.columns.indices().len(), count_nonzero(&scores(run, point)?));
+    let size = cached + added;
+    Ok(Some((round_cost(run, size, added), dispersion * size as f64 / cached as f64)))
 }
 
 /// `g² / ‖a‖²` for the column `a` with the steepest gradient `g`: twice what it alone can gain. One application.
@@ -98,17 +117,22 @@ pub(super) fn round(run: &mut Run<'_>, point: &mut Point) -> Step<bool> {
     Ok(run.latest.objective < before.objective - run.resolution() || run.idle() == 0)
 }
 
-/// Up to `count` entries that are not cached and that a proximal step would move off zero.
-///
-/// Neighbours in memory are often nearly the same column, and equal scores mark equal columns. One of a
-/// kind does most of the good, so peaks go first and repeats last.
-fn violators(run: &mut Run<'_>, point: &Point, count: usize) -> Step<Vec<usize>> {
+/// How far a proximal step would move each entry that is zero and not cached.
+fn scores(run: &mut Run<'_>, point: &Point) -> Step<Vec<f64>> {
     let step = run.probes.sample(run.operator)?.mean_norm.max(f64::MIN_POSITIVE).recip();
     let mut scores = vec![0.0; point.x.len()];
     run.model.regularizer.descend(&mut scores, &point.x, &point.gradient, step);
     update(&mut scores, [&point.x], |moved, [x]| if x == 0.0 { moved.abs() } else { 0.0 });
     run.probes.columns.indices().iter().for_each(|&i| scores[i] = 0.0);
+    Ok(scores)
+}
 
+/// Up to `count` entries that are not cached and that a proximal step would move off zero.
+///
+/// Neighbours in memory are often nearly the same column, and equal scores mark equal columns. One of a
+/// kind does most of the good, so peaks go first and repeats last.
+fn violators(run: &mut Run<'_>, point: &Point, count: usize) -> Step<Vec<usize>> {
+    let scores = scores(run, point)?;
     let at = |i: usize| scores.get(i).copied().unwrap_or(0.0);
     let rank = |i: usize| {
         if scores[i] > at(i.wrapping_sub(1)) && scores[i] >= at(i + 1) {

@@ -76,6 +76,15 @@ fn elastic_net_and_ridge() {
 }
 
 #[test]
+fn a_dense_solution_on_a_tall_random_matrix_does_not_probe_every_column() {
+    let rng = &mut Rng::with_seed(0);
+    let case: Case = Case { l2: 0.1, ..Case::new(gaussian(rng, 2400, 500), rng) };
+    let solution = converged(case.problem().lambda_ratio(1e-4).solve(&Settings::default()));
+    assert_eq!(case.check_certificate(&solution), Ok(()));
+    assert!(solution.applications < 250, "{}", solution.applications);
+}
+
+#[test]
 fn groups_and_sparse_groups() {
     for l1_share in [0.0, 0.4, 1.0] {
         for nonnegative in [false, true] {

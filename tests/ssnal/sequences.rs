@@ -5,7 +5,7 @@ use ssnal::ndarray::Array1;
 use ssnal::{BatchItem, Lambdas, Method, Settings, Solution, Status};
 
 use crate::case::{Case, Loss, METHODS, assert_near, converged};
-use crate::random::{gaussian_blur, measure, partial_dct, spikes};
+use crate::random::{gaussian, gaussian_blur, measure, partial_dct, spikes};
 
 #[test]
 fn every_point_of_a_path_is_certified() {
@@ -53,6 +53,17 @@ fn a_path_takes_far_fewer_applications_than_cold_solves() {
     let (warm, cold): (usize, usize) =
         (path.iter().map(|point| point.applications).sum(), path.iter().map(cold).sum());
     assert!(4 * warm < 3 * cold, "{warm} against {cold}");
+}
+
+#[test]
+fn a_logistic_path_stays_on_the_columns_that_it_has() {
+    let rng = &mut Rng::with_seed(0);
+    let case: Case = Case::new(gaussian(rng, 1000, 40), rng).with_loss(Loss::Logistic);
+    let lambdas = Lambdas::Geometric { count: 50, smallest_ratio: 1e-3 };
+    let path = case.problem().path(&lambdas, &Settings::default()).unwrap();
+    assert!(path.iter().all(|point| case.check_certificate(point).is_ok()));
+    let applications: usize = path.iter().map(|point| point.applications).sum();
+    assert!(applications < 12 * path.len(), "{applications}");
 }
 
 fn frames(count: usize) -> (Case, Vec<Vec<f64>>) {

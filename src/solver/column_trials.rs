@@ -1,0 +1,130 @@
+//! When `auto` gives the working set a turn: first in a race against first-order steps, and again whenever the
+//! support is small for the work at stake.
+
+use super::run::Run;
+use super::stepper::Stepper;
+use super::working_set;
+use crate::math::vector::{count_nonzero, norm_squared};
+use crate::model::Point;
+use crate::model::metered::Step;
+
+/// Columns this many times cheaper than an application are tried before anything else.
+const CHEAP_COLUMNS: f64 = 16.0;
+/// So are dear ones, if the best alone gains this share of what a step along the whole gradient does.
+const TELLING_COLUMN: f64 = 0.1;
+/// A blur is left to the windows. A stencil with a larger error does not make the operator one.
+const BLUR_ERROR: f64 = 0.3;
+/// Applications' worth of work that the working set gets before it has to race first-order steps,
+const HEAD_START: f64 = 48.0;
+/// or this many after a solve that ended on it, since a warm round costs far less than its price.
+const WARM_HEAD_START: f64 = 400.0;
+/// In the race, first-order steps get this share of its work.
+const RACE_SHARE: f64 = 0.15;
+/// It is judged after this multiple of their work, because it finishes at once when it has its columns.
+const RACE_HANDICAP: f64 = 2.0;
+/// Columns of less dispersion than this are so nearly orthonormal that first-order steps solve on them
+const ORTHONORMAL: f64 = 0.5;
+/// in about this many applications.
+const ORTHONORMAL_SOLVE: f64 = 24.0;
+/// That is looked for after this many applications' worth of work. A small support is complete by then.
+const ORTHONORMAL_AFTER: f64 = 6.0;
+/// A later move to the working set must cost less than this share of both the work so far and the forecast.
+const RETRY_SHARE: f64 = 0.5;
+/// That move is reckoned at this many times the cost of its first round, and may overrun by the same factor.
+const RETRY_ROUNDS: f64 = 2.0;
+
+#[derive(Default)]
+pub(super) struct ColumnTrials {
+    /// The work spent on the working set.
+    work: f64,
+}
+
+impl ColumnTrials {
+    /// If columns look promising, runs the working set for as long as it has reached a lower objective than
+    /// first-order steps did for the same work. Those move `point`; the working set's own point is returned.
+    pub fn open(
+        &mut self,
+        run: &mut Run<'_>,
+        point: &mut Point,
+        stepper: &mut Stepper,
+    ) -> Step<Option<Point>> {
+        let is_warm = working_set::holds_support(run, point);
+        let head_start = run.operator.cost.application * if is_warm { WARM_HEAD_START } else { HEAD_START };
+        if working_set::next_round_cost(run, point) > head_start || !look_promising(run, point, stepper)? {
+            return Ok(None);
+        }
+        let (mut racer, mut history, mut rival_work) = (point.clone(), Vec::new(), 0.0);
+        loop {
+            let planned = self.work + working_set::next_round_cost(run, &racer);
+            if planned.is_infinite() || self.is_needless(run, &racer)? {
+                break;
+            }
+            if planned > head_start {
+                let before = run.work();
+                while rival_work + run.work() - before < RACE_SHARE * planned {
+                    stepper.first_order(run, point, 1)?;
+                }
+                rival_work += run.work() - before;
+                let at_equal_work =
+                    history.iter().find(|&&(work, _)| work >= RACE_HANDICAP * rival_work).or(history.last());
+                if at_equal_work.is_none_or(|&(_, objective)| objective > run.model.objective(point)) {
+                    break;
+                }
+            }
+            if !self.round(run, &mut racer)? {
+                break;
+            }
+            history.push((self.work, run.latest.objective));
+        }
+        Ok(Some(racer))
+    }
+
+    /// Moves to the working set if that is cheap beside the solve's work, `spent` and `remaining`. Returns
+    /// whether it did.
+    pub fn retry(&mut self, run: &mut Run<'_>, point: &mut Point, spent: f64, remaining: f64) -> Step<bool> {
+        // What other routes have spent, less what earlier tries at the working set have.
+        let credit = spent - 2.0 * self.work;
+        let stake = RETRY_SHARE * credit.min(remaining);
+        let least = working_set::round_cost(run, count_nonzero(&point.x), 0);
+        if RETRY_ROUNDS * least > stake || RETRY_ROUNDS * working_set::next_round_cost(run, point) > stake {
+            return Ok(false);
+        }
+        let limit = self.work + RETRY_ROUNDS * stake;
+        while self.round(run, point)? && self.work < limit {}
+        Ok(true)
+    }
+
+    /// Whether the columns that are still wanted cost more than first-order steps would need for them.
+    fn is_needless(&self, run: &mut Run<'_>, racer: &Point) -> Step<bool> {
+        let application = run.operator.cost.application;
+        Ok(self.work > ORTHONORMAL_AFTER * application
+            && working_set::with_all_violators(run, racer)?.is_some_and(|(cost, dispersion)| {
+                cost > ORTHONORMAL_SOLVE * application && dispersion < ORTHONORMAL
+            }))
+    }
+
+    fn round(&mut self, run: &mut Run<'_>, point: &mut Point) -> Step<bool> {
+        let before = run.work();
+        let progressed = working_set::round(run, point)?;
+        self.work += run.work() - before;
+        Ok(progressed)
+    }
+}
+
+fn look_promising(run: &mut Run<'_>, point: &Point, stepper: &mut Stepper) -> Step<bool> {
+    if run.probes.known_stencil().is_some_and(|stencil| stencil.error < BLUR_ERROR) {
+        return Ok(false);
+    }
+    let cost = run.operator.cost;
+    if CHEAP_COLUMNS * cost.column <= cost.application || count_nonzero(&point.x) > 0 {
+        return Ok(true);
+    }
+    let gradient_gain = norm_squared(&point.gradient) / stepper.fista(run, point)?.curvature;
+    let column_gain = working_set::gain_of_best_column(run, point)?;
+    Ok(column_gain >= TELLING_COLUMN * gradient_gain && !is_blur(run)?)
+}
+
+fn is_blur(run: &mut Run<'_>) -> Step<bool> {
+    Ok(run.model.regularizer.structure.entrywise().is_some()
+        && run.probes.stencil(run.operator)?.is_some_and(|stencil| stencil.error < BLUR_ERROR))
+}
