@@ -9,7 +9,7 @@ use crate::model::Point;
 use crate::model::metered::Step;
 
 /// Columns this many times cheaper than an application are tried before anything else.
-const CHEAP_COLUMNS: f64 = 16.0;
+const CHEAP_COLUMNS: f64 = 8.0;
 /// So are dear ones, if the best alone gains this share of what a step along the whole gradient does.
 const TELLING_COLUMN: f64 = 0.1;
 /// A blur is left to the windows. A stencil with a larger error does not make the operator one.

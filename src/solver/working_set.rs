@@ -17,6 +17,8 @@ const BATCH_SHARE: f64 = 0.25;
 const MOST_BATCH: (usize, usize) = (64, 2);
 /// A violator next to a stronger one in memory is ranked at this share of its score.
 const SHOULDER_RANK: f64 = 0.3;
+/// Scores below this share of the best are mostly its echo, and vanish once it has joined.
+const FAINT: f64 = 0.03;
 /// Violators looked through for each one added.
 const POOL: usize = 16;
 /// Scores that agree to this share belong to equal columns.
@@ -153,6 +155,9 @@ fn violators(run: &mut Run<'_>, point: &Point, count: usize) -> Step<Vec<usize>>
         }
     }
     ranked.sort_unstable_by(by_rank);
+    let faint = FAINT * ranked.first().map_or(0.0, |&(_, best)| scores[best]);
+    let strong = ranked.iter().rposition(|&(_, i)| scores[i] >= faint).map_or(0, |last| last + 1);
+    ranked.truncate(strong.max(LEAST_BATCH as usize));
     let repeats = |k: usize| k > 0 && ranked[k - 1].0 - ranked[k].0 <= EQUAL_SCORES * ranked[k].0;
     let (first, repeated): (Vec<usize>, Vec<usize>) = (0..ranked.len()).partition(|&k| !repeats(k));
     Ok(first.into_iter().chain(repeated).take(count).map(|k| ranked[k].1).collect())
