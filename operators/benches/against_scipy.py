@@ -2,7 +2,8 @@
 """Time the operators beside SciPy and PyWavelets, and print a Markdown table.
 
 Needs cargo, numpy, scipy and PyWavelets. Each time is the mean of the fastest apply and the
-fastest adjoint. The peers run on one thread, with kernel spectra computed beforehand.
+fastest adjoint, in the best of several rounds. The peers run on one thread, with kernel spectra
+computed beforehand.
 """
 
 import argparse
@@ -20,6 +21,8 @@ import numpy as np
 import pywt
 from scipy import fft, ndimage
 
+# A shared machine runs slowly for seconds at a time, which repeats within a round cannot escape.
+ROUNDS = 5
 REPEAT_SECONDS = 0.06
 MIN_REPEATS = 4
 LARGE_BLOCK_BYTES = 31 << 20
@@ -86,22 +89,32 @@ def peer_seconds(kind: str, shape: list[int], variant: str) -> float:
     return min(mean(map(seconds, way)) for way in ways)
 
 
+def timed_round(word: str) -> dict[tuple[str, str], list[float]]:
+    """For each row's name and shape, our seconds on one thread and on two, and the peer's."""
+    command = ["cargo", "bench", "--quiet", "--bench", "kernels", "--", word]
+    output = subprocess.check_output(command, cwd=Path(__file__).parent, text=True)
+    times = {}
+    for row in map(json.loads, output.splitlines()):
+        name, shape = f"{row['kind']} {row['variant']}".strip(), "×".join(map(str, row["shape"]))
+        ours = map(mean, zip(row["apply"], row["adjoint"], strict=True))
+        times[name, shape] = [*ours, peer_seconds(row["kind"], row["shape"], row["variant"])]
+    return times
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("word", nargs="?", default="", help="run only the rows whose name contains this")
-    command = ["cargo", "bench", "--quiet", "--bench", "kernels", "--", parser.parse_args().word]
-    output = subprocess.check_output(command, cwd=Path(__file__).parent, text=True)
+    word = parser.parse_args().word
     # Once a large block is freed, glibc reuses memory and the peers stop paying for page faults.
     np.empty(LARGE_BLOCK_BYTES, np.uint8)
     warnings.filterwarnings("ignore", "Level value")
+    rounds = [timed_round(word) for _ in range(ROUNDS)]
     print("| operator | shape | ours (ms) | peer (ms) | peer / ours | two-thread speed-up |")
     print("| --- | --- | ---: | ---: | ---: | ---: |")
-    for row in map(json.loads, output.splitlines()):
-        one, two = map(mean, zip(row["apply"], row["adjoint"], strict=True))
-        peer = peer_seconds(row["kind"], row["shape"], row["variant"])
-        name, shape = f"{row['kind']} {row['variant']}".strip(), "×".join(map(str, row["shape"]))
+    for name, shape in rounds[0]:
+        one, two, peer = np.min([times[name, shape] for times in rounds], axis=0)
         versus = "– | –" if math.isnan(peer) else f"{1e3 * peer:.3f} | {peer / one:.1f}"
-        print(f"| {name} | {shape} | {1e3 * one:.3f} | {versus} | {one / two:.2f} |", flush=True)
+        print(f"| {name} | {shape} | {1e3 * one:.3f} | {versus} | {one / two:.2f} |")
 
 
 if __name__ == "__main__":
