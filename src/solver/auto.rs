@@ -9,7 +9,7 @@ use super::forecast::{Forecast, Pace};
 use super::run::Run;
 use super::splitting::Splitting;
 use super::stepper::Stepper;
-use super::sweeps::{Pause, Sweeps};
+use super::sweeps::{Pause, Stakes, Sweeps};
 use crate::math::vector::sums;
 use crate::model::Point;
 use crate::model::metered::Step;
@@ -17,13 +17,6 @@ use crate::system::inverse::ROW_COST;
 
 /// First-order steps before the operator's structure is probed. Easy problems are over by then.
 const STEPS_BEFORE_PROBES: usize = 4;
-/// A round of windows may cost this many applications, plus the work so far,
-const FIRST_ROUND: f64 = 10.0;
-/// up to this share of what the stencil predicts for first-order steps.
-const ROUND_OF_PREDICTED: f64 = 0.18;
-/// Beyond that, it may cost this share of the other routes' work: of what they spent, and of what they
-/// still seem to need.
-const ROUND_OF_SPENT: f64 = 0.2;
 /// Splitting starts when this share of its expected cost is spent, and the other routes seem to need all of it.
 const SPLITTING_AFTER: f64 = 0.15;
 /// Where it finds a support that fills more than this share of the grid, windows get no allowance in advance.
@@ -127,13 +120,15 @@ impl Auto {
         let Some(mut sweeps) = self.sweeps.take() else { return Ok(()) };
         let predicted = match &self.stepper.splitting {
             Some(splitting) if splitting.density > SPLITTING_DENSITY => 0.0,
-            _ => ROUND_OF_PREDICTED * Forecast::from_stencil(run, sweeps.stencil()),
+            _ => Forecast::from_condition(run, sweeps.stencil().condition(run.model.regularizer.strength.l2)),
         };
-        let by_others = ROUND_OF_SPENT * (run.work() - self.started - sweeps.work);
-        let at_stake = ROUND_OF_SPENT * self.forecast.remaining_work(run);
-        let ramp = |run: &Run<'_>| FIRST_ROUND * run.operator.cost.application + (run.work() - self.started);
-        if sweeps.run(run, point, |run| predicted.min(ramp(run)).max(by_others).min(at_stake))? {
+        let stakes =
+            Stakes { started: self.started, predicted, remaining: self.forecast.remaining_work(run) };
+        let before = run.work();
+        if sweeps.run(run, point, &stakes)? {
             self.adopt(run, point, &sweeps.point);
+        } else if run.work() > before {
+            run.resume(point);
         }
         self.sweeps = Some(sweeps);
         Ok(())

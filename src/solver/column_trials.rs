@@ -1,6 +1,7 @@
 //! When `auto` gives the working set a turn: first in a race against first-order steps, and again whenever the
 //! support is small for the work at stake.
 
+use super::forecast::Forecast;
 use super::run::Run;
 use super::stepper::Stepper;
 use super::working_set;
@@ -18,6 +19,8 @@ const BLUR_ERROR: f64 = 0.3;
 const HEAD_START: f64 = 48.0;
 /// or this many after a solve that ended on it, since a warm round costs far less than its price.
 const WARM_HEAD_START: f64 = 400.0;
+/// An `l2` term bounds what those steps need, and a cold head start is at most this share of that.
+const HEAD_START_OF_PREDICTED: f64 = 0.07;
 /// In the race, first-order steps get this share of its work.
 const RACE_SHARE: f64 = 0.15;
 /// It is judged after this multiple of their work, because it finishes at once when it has its columns.
@@ -48,8 +51,7 @@ impl ColumnTrials {
         point: &mut Point,
         stepper: &mut Stepper,
     ) -> Step<Option<Point>> {
-        let is_warm = working_set::holds_support(run, point);
-        let head_start = run.operator.cost.application * if is_warm { WARM_HEAD_START } else { HEAD_START };
+        let head_start = head_start(run, point, stepper)?;
         if working_set::next_round_cost(run, point) > head_start || !look_promising(run, point, stepper)? {
             return Ok(None);
         }
@@ -109,6 +111,21 @@ impl ColumnTrials {
         self.work += run.work() - before;
         Ok(progressed)
     }
+}
+
+fn head_start(run: &mut Run<'_>, point: &Point, stepper: &mut Stepper) -> Step<f64> {
+    let (application, l2) = (run.operator.cost.application, run.model.regularizer.strength.l2);
+    if working_set::holds_support(run, point) {
+        return Ok(WARM_HEAD_START * application);
+    }
+    let predicted = match l2 > 0.0 && run.model.fit.is_squared() {
+        true => {
+            let condition = 1.0 + stepper.fista(run, point)?.curvature / l2;
+            Forecast::from_condition(run, condition)
+        }
+        false => f64::INFINITY,
+    };
+    Ok((HEAD_START * application).min(HEAD_START_OF_PREDICTED * predicted))
 }
 
 fn look_promising(run: &mut Run<'_>, point: &Point, stepper: &mut Stepper) -> Step<bool> {

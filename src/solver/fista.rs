@@ -82,6 +82,8 @@ impl Fista {
 
     /// One step. It leaves the new point without its gradient.
     fn step(&mut self, run: &mut Run<'_>, point: &mut Point, has_gradient: bool) -> Step {
+        let l2 = run.model.regularizer.strength.l2;
+        self.momentum.note_convexity(l2 / (self.curvature + l2));
         let mut weight = self.momentum.weights().inertia;
         if let Some(lead) = &mut self.lead {
             update(&mut lead.image, [&point.image, &self.previous.image], move |_, [now, old]| {

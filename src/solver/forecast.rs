@@ -1,7 +1,6 @@
 //! How much work first-order steps still need. The other routes are measured against it.
 
 use super::run::Run;
-use crate::probe::stencil::Stencil;
 
 /// A stretch keeps pace if it gains this share of what is expected, since any route slows as it goes.
 const KEPT_PACE: f64 = 0.3;
@@ -34,9 +33,9 @@ impl Forecast {
 
     /// The work of a whole solve, from the accelerated rate: `√κ` steps for each factor of `e` in the gap,
     /// or half as many under `l2`, where the gap goes with the square of the error.
-    pub fn from_stencil(run: &Run<'_>, stencil: &Stencil) -> f64 {
+    pub fn from_condition(run: &Run<'_>, condition: f64) -> f64 {
         let l2 = run.model.regularizer.strength.l2;
-        let steps = stencil.condition(l2).sqrt() * run.tol.recip().ln() * if l2 > 0.0 { 0.5 } else { 1.0 };
+        let steps = condition.sqrt() * run.tol.recip().ln() * if l2 > 0.0 { 0.5 } else { 1.0 };
         2.0 * run.operator.cost.application * steps
     }
 }

@@ -41,12 +41,14 @@ pub(super) struct Momentum {
     t: f64,
     /// Whether the last step is to be ignored.
     at_rest: bool,
+    /// The largest `β` that can pay.
+    most_inertia: f64,
     steps: f64,
 }
 
 impl Momentum {
     pub fn new(style: Style) -> Self {
-        Self { style, t: 1.0, at_rest: true, steps: 0.0 }
+        Self { style, t: 1.0, at_rest: true, most_inertia: 1.0, steps: 0.0 }
     }
 
     fn next_t(&self) -> f64 {
@@ -54,12 +56,24 @@ impl Momentum {
     }
 
     pub fn weights(&self) -> Weights {
-        let inertia = if self.at_rest { 0.0 } else { (self.t - 1.0) / self.next_t() };
+        let inertia =
+            if self.at_rest { 0.0 } else { ((self.t - 1.0) / self.next_t()).min(self.most_inertia) };
         let share = match self.style {
             Style::Plain => 1.0,
             Style::Bold => (PLAIN_STEPS / self.steps).sqrt().clamp(LEAST_LOOKAHEAD, 1.0),
         };
         Weights { inertia, lookahead: share * inertia }
+    }
+
+    /// Takes note that no mode's curvature is below `share` of `L`. Bold steps then keep `β ≤ (1 − √q) / (1 + √q)`
+    /// with `q = share · α L`, since more would only make the slowest mode ring.
+    pub fn note_convexity(&mut self, share: f64) {
+        if self.style == Style::Bold {
+            let root = (share * self.weights().stretch()).min(1.0).sqrt();
+            self.most_inertia = (1.0 - root) / (1.0 + root);
+        } else {
+            self.most_inertia = 1.0;
+        }
     }
 
     /// Takes note of a step, which `overshot` if the momentum opposed it.

@@ -22,6 +22,25 @@ const PATIENCE: usize = 3;
 /// Windows take over another route's point unless its support is this many times theirs. A first-order
 /// iterate's is far larger, and costs more to prune than to build anew.
 const LEAN: f64 = 1.5;
+/// A round of windows may cost this many applications, plus the work so far,
+const FIRST_ROUND: f64 = 10.0;
+/// up to this share of what the stencil predicts for first-order steps.
+const ROUND_OF_PREDICTED: f64 = 0.18;
+/// Beyond that, it may cost this share of the other routes' work: of what they spent, and of what they
+/// still seem to need.
+const ROUND_OF_SPENT: f64 = 0.2;
+/// Until windows reach a lower objective than the other routes, all their rounds together may cost this share of
+/// the prediction. On a photograph they never do.
+const BEHIND_OF_PREDICTED: f64 = 0.07;
+
+/// What rounds are weighed against, in estimated work.
+pub(super) struct Stakes {
+    /// The work done before this solve.
+    pub started: f64,
+    /// What first-order steps should take for the whole solve, and what they still seem to need.
+    pub predicted: f64,
+    pub remaining: f64,
+}
 
 /// A turn for other routes that does not wait for the windows to slow down.
 pub(super) struct Pause {
@@ -60,25 +79,35 @@ impl Sweeps {
         &self.windows.stencil
     }
 
-    /// Runs rounds while they are fast and each costs at most `allowance(run)`. Returns whether any ran.
-    pub fn run(
-        &mut self,
-        run: &mut Run<'_>,
-        rival: &Point,
-        allowance: impl Fn(&Run<'_>) -> f64,
-    ) -> Step<bool> {
-        if allowance(run) < self.refused || run.work() < self.resume_at {
+    /// The most that the next round may cost.
+    fn allowance(&self, run: &Run<'_>, stakes: &Stakes, is_behind: bool) -> f64 {
+        let spent = run.work() - stakes.started;
+        let mut in_advance =
+            (ROUND_OF_PREDICTED * stakes.predicted).min(FIRST_ROUND * run.operator.cost.application + spent);
+        if is_behind {
+            in_advance = in_advance.min(BEHIND_OF_PREDICTED * stakes.predicted - self.work);
+        }
+        in_advance.max(ROUND_OF_SPENT * (spent - self.work)).min(ROUND_OF_SPENT * stakes.remaining)
+    }
+
+    /// Runs rounds while they are fast and cheap beside the `stakes`. Returns whether any ran at the problem's
+    /// own `λ`. The few spikes of an earlier stage are a worse start for other routes than none.
+    pub fn run(&mut self, run: &mut Run<'_>, rival: &Point, stakes: &Stakes) -> Step<bool> {
+        if self.allowance(run, stakes, false) < self.refused || run.work() < self.resume_at {
             return Ok(false);
         }
-        let is_lean = count_nonzero(&rival.x) as f64 <= LEAN * count_nonzero(&self.point.x) as f64;
-        if is_lean && run.model.objective(rival) < run.model.objective(&self.point) {
+        let to_beat = run.model.objective(rival);
+        let mut is_behind = to_beat < run.model.objective(&self.point);
+        if is_behind && count_nonzero(&rival.x) as f64 <= LEAN * count_nonzero(&self.point.x) as f64 {
             self.point.clone_from(rival);
+            is_behind = false;
+        } else if self.allowance(run, stakes, is_behind) < self.refused {
+            return Ok(false);
         }
         let (mut gains, mut slow_cycles, mut just_grown) = (Vec::new(), 0, false);
-        let mut any_ran = false;
         while slow_cycles < PATIENCE {
-            let before = run.work();
-            let round = self.windows.round(run, &mut self.point, allowance(run))?;
+            let (before, allowance) = (run.work(), self.allowance(run, stakes, is_behind));
+            let round = self.windows.round(run, &mut self.point, allowance)?;
             self.work += run.work() - before;
             match round {
                 Round::Staged => {}
@@ -90,13 +119,13 @@ impl Sweeps {
                 }
                 Round::TooDear(cost) => {
                     self.refused = cost;
-                    return Ok(any_ran);
+                    return Ok(!gains.is_empty());
                 }
             }
-            any_ran = true;
+            is_behind = is_behind && to_beat < run.model.objective(&self.point);
             if let Some(Pause { rest, .. }) = self.pause.take_if(|pause| self.work > pause.after) {
                 self.resume_at = run.work() + rest;
-                return Ok(true);
+                return Ok(!gains.is_empty());
             }
             just_grown = false;
             if let ([.., earlier, latest], []) = gains.as_chunks::<CYCLE>() {

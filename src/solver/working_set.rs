@@ -15,6 +15,8 @@ const LEAST_BATCH: f64 = 3.0;
 const BATCH_SHARE: f64 = 0.25;
 /// Where they are cheap it adds at most this many, and this many more for each in the support.
 const MOST_BATCH: (usize, usize) = (64, 2);
+/// Whole groups may make a batch this many times as large. Complex pairs always do.
+const MOST_OVERRUN: usize = 2;
 /// A violator next to a stronger one in memory is ranked at this share of its score.
 const SHOULDER_RANK: f64 = 0.3;
 /// Scores below this share of the best are mostly its echo, and vanish once it has joined.
@@ -88,7 +90,13 @@ fn batch(run: &Run<'_>, support: usize) -> usize {
 pub(super) fn round(run: &mut Run<'_>, point: &mut Point) -> Step<bool> {
     let before = run.model.gap(point);
     let support: Vec<usize> = (0..point.x.len()).filter(|&i| point.x[i] != 0.0).collect();
-    let mut wanted = violators(run, point, batch(run, support.len()))?;
+    let count = batch(run, support.len());
+    let mut wanted = violators(run, point, count)?;
+    // Each violator brings its whole group, and the round was priced for `count` columns.
+    let joining = run.model.regularizer.structure.close(wanted.clone()).len();
+    if joining > MOST_OVERRUN * count {
+        wanted.truncate((wanted.len() * count).div_ceil(joining));
+    }
     wanted.extend(support);
     let wanted = run.model.regularizer.structure.close(wanted);
     if !Columns::fit(run.operator, wanted.len(), true) {
