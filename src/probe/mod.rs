@@ -4,6 +4,7 @@
 
 pub(crate) mod columns;
 pub(crate) mod norms;
+pub(crate) mod patches;
 pub(crate) mod sample;
 pub(crate) mod spectrum;
 pub(crate) mod stencil;

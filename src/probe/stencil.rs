@@ -6,7 +6,7 @@ use ssnal_operators::{Boundary, LinearOperator, convolution};
 use super::sample::Sample;
 use crate::Error;
 use crate::math::grid::{AXES, Grid, Position, combine, minus, plus};
-use crate::math::vector::{distance_squared, norm_squared};
+use crate::math::vector::{add_scaled, norm_squared};
 use crate::model::metered::{Metered, Step};
 
 /// Unless some other column correlates this much with the central one, there is no local
@@ -58,10 +58,7 @@ impl Stencil {
             return Ok(None);
         }
         let offset = |index: usize| minus(grid.position(index), grid.center());
-        let extent = |share| {
-            above(share).map(offset).fold([0; AXES], |far, at| combine(far, at, |a, b| a.max(b.abs())))
-        };
-        let (width, reach) = (extent(WEAK_CORRELATION), extent(NEGLIGIBLE));
+        let [width, reach] = [WEAK_CORRELATION, NEGLIGIBLE].map(|share| extent(grid, &values, share * peak));
         let mut strongest: Vec<usize> = above(NEGLIGIBLE).collect();
         let by_strength = |a: &usize, b: &usize| values[*b].abs().total_cmp(&values[*a].abs()).then(a.cmp(b));
         if strongest.len() > NEIGHBOURS {
@@ -81,19 +78,9 @@ impl Stencil {
 
     /// Finds how well the stencil predicts the response to noise, and under which boundary.
     fn compare(&mut self) -> Result<(), Error> {
-        let response = &self.noise_response;
-        let (center, extent) =
-            (self.grid.center(), combine(Grid::around(self.reach).0, self.grid.0, isize::min));
-        let corner = minus(center, Grid(extent).center());
-        let value = |at| self.values[self.grid.flat(plus(corner, at)) as usize];
-        let kernel =
-            Array3::from_shape_vec(Grid(extent).shape(), Grid(extent).positions().map(value).collect());
-        let kernel = kernel.expect("there is one value for each position");
-        let (input, mut predicted) = (Sample::input(response.len()), vec![0.0; response.len()]);
         self.error = f64::INFINITY;
         for boundary in [Boundary::Periodic, Boundary::Zero] {
-            convolution(&self.grid.shape(), &kernel, boundary)?.apply(&input, &mut predicted)?;
-            let error = (distance_squared(&predicted, response) / norm_squared(response)).sqrt();
+            let error = (norm_squared(&self.misses(boundary)?) / norm_squared(&self.noise_response)).sqrt();
             if error < self.error {
                 (self.error, self.periodic) = (error, boundary == Boundary::Periodic);
             }
@@ -102,6 +89,25 @@ impl Stencil {
             }
         }
         Ok(())
+    }
+
+    /// The response to noise that the stencil predicts under `boundary`, less the true one.
+    pub(super) fn misses(&self, boundary: Boundary) -> Result<Vec<f64>, Error> {
+        let extent = Grid(combine(Grid::around(self.reach).0, self.grid.0, isize::min));
+        let corner = minus(self.grid.center(), extent.center());
+        let value = |at| self.values[self.grid.flat(plus(corner, at)) as usize];
+        let kernel = Array3::from_shape_vec(extent.shape(), extent.positions().map(value).collect());
+        let kernel = kernel.expect("there is one value for each position");
+        let mut misses = vec![0.0; self.grid.len()];
+        convolution(&self.grid.shape(), &kernel, boundary)?
+            .apply(&Sample::input(misses.len()), &mut misses)?;
+        add_scaled(&mut misses, -1.0, &self.noise_response);
+        Ok(misses)
+    }
+
+    /// On each axis, the distance beyond which the stencil is below `share` of its peak.
+    pub(super) fn reach_of(&self, share: f64) -> Position {
+        extent(self.grid, &self.values, share * self.peak())
     }
 
     /// The Gram matrix's diagonal entry.
@@ -147,6 +153,13 @@ impl Stencil {
         let grid = Grid::around(reach);
         Table { grid, values: grid.positions().map(|position| self.at(minus(position, reach))).collect() }
     }
+}
+
+/// On each axis, how far from the centre there are values above `level`.
+fn extent(grid: Grid, values: &[f64], level: f64) -> Position {
+    let above = (0..grid.len()).filter(|&i| values[i].abs() > level);
+    let offsets = above.map(|index| minus(grid.position(index), grid.center()));
+    offsets.fold([0; AXES], |far, at| combine(far, at, |a, b| a.max(b.abs())))
 }
 
 /// Gram entries by offset, laid out so that a look-up is one subtraction.

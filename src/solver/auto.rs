@@ -124,11 +124,11 @@ impl Auto {
         };
         let stakes =
             Stakes { started: self.started, predicted, remaining: self.forecast.remaining_work(run) };
-        let before = run.work();
+        let rounds = run.operator.counts.outer_steps;
         if sweeps.run(run, point, &stakes)? {
             self.adopt(run, point, &sweeps.point);
-        } else if run.work() > before {
-            run.resume(point);
+        } else if run.operator.counts.outer_steps > rounds {
+            run.start_over(point);
         }
         self.sweeps = Some(sweeps);
         Ok(())

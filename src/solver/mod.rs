@@ -18,6 +18,7 @@ pub(crate) mod session;
 mod splitting;
 mod stepper;
 mod sweeps;
+mod tiling;
 mod window;
 mod windows;
 mod working_set;

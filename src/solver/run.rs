@@ -122,6 +122,12 @@ impl<'a> Run<'a> {
         self.latest = self.target.gap(point);
     }
 
+    /// As [`Self::resume`], for a point that may be far behind the best: progress counts from here again.
+    pub fn start_over(&mut self, point: &Point) {
+        self.resume(point);
+        self.record = Record::new(self.latest);
+    }
+
     /// Iterates since the objective or the gap last improved.
     pub fn idle(&self) -> usize {
         self.record.idle

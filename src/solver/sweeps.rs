@@ -7,6 +7,7 @@ use super::windows::{Round, Windows};
 use crate::math::vector::count_nonzero;
 use crate::model::Point;
 use crate::model::metered::Step;
+use crate::probe::patches::Patches;
 use crate::probe::stencil::Stencil;
 
 /// Rounds that together cover the grid. Progress is judged from one such cycle to the next.
@@ -32,6 +33,10 @@ const ROUND_OF_SPENT: f64 = 0.2;
 /// Until windows reach a lower objective than the other routes, all their rounds together may cost this share of
 /// the prediction. On a photograph they never do.
 const BEHIND_OF_PREDICTED: f64 = 0.07;
+/// The first probes for patches may cost this share of what the rounds seem to need without them,
+const PATCHES_OF_REMAINING: f64 = 0.5;
+/// and must leave memory for this many times as many patches.
+const PATCH_GROWTH: usize = 2;
 
 /// What rounds are weighed against, in estimated work.
 pub(super) struct Stakes {
@@ -61,6 +66,8 @@ pub(super) struct Sweeps {
     /// The total work before which slow windows are not tried again.
     resume_at: f64,
     pause: Option<Pause>,
+    /// Patches that have not been worth their probes so far.
+    unused_patches: Option<Patches>,
 }
 
 impl Sweeps {
@@ -72,6 +79,7 @@ impl Sweeps {
             refused: 0.0,
             resume_at: 0.0,
             pause,
+            unused_patches: None,
         }
     }
 
@@ -90,6 +98,26 @@ impl Sweeps {
         in_advance.max(ROUND_OF_SPENT * (spent - self.work)).min(ROUND_OF_SPENT * stakes.remaining)
     }
 
+    /// Gives the windows true columns where the stencil is wrong, if the first probes cost less than `allowance`
+    /// and less than rounds of `round_work` would at the present `share` of gain a cycle. Returns whether it did.
+    fn try_patches(&mut self, run: &Run<'_>, share: f64, round_work: f64, allowance: f64) -> Step<bool> {
+        let stencil = &self.windows.stencil;
+        if self.windows.patches.is_some() || stencil.periodic || stencil.is_exact() {
+            return Ok(false);
+        }
+        // What is left to gain goes with the gap's square.
+        let cycles =
+            if share < 1.0 { 2.0 * (run.tol / run.latest.estimate).ln() / share.ln() } else { f64::INFINITY };
+        let budget = allowance.min(PATCHES_OF_REMAINING * cycles * CYCLE as f64 * round_work);
+        let patches = self.unused_patches.take().map_or_else(|| Patches::new(stencil), Ok)?;
+        let x = &self.point.x;
+        let needed: Vec<usize> = (0..x.len()).filter(|&i| x[i] != 0.0 && patches.lacks(i)).collect();
+        let pays = patches.room_for(needed.len()) <= run.operator.settings.memory_budget / PATCH_GROWTH
+            && 2.0 * run.operator.cost.application * patches.plan(&needed, &[]).len() as f64 <= budget;
+        *(if pays { &mut self.windows.patches } else { &mut self.unused_patches }) = Some(patches);
+        Ok(pays)
+    }
+
     /// Runs rounds while they are fast and cheap beside the `stakes`. Returns whether any ran at the problem's
     /// own `λ`. The few spikes of an earlier stage are a worse start for other routes than none.
     pub fn run(&mut self, run: &mut Run<'_>, rival: &Point, stakes: &Stakes) -> Step<bool> {
@@ -105,6 +133,7 @@ impl Sweeps {
             return Ok(false);
         }
         let (mut gains, mut slow_cycles, mut just_grown) = (Vec::new(), 0, false);
+        let first_work = self.work;
         while slow_cycles < PATIENCE {
             let (before, allowance) = (run.work(), self.allowance(run, stakes, is_behind));
             let round = self.windows.round(run, &mut self.point, allowance)?;
@@ -114,7 +143,7 @@ impl Sweeps {
                 Round::Gained(gain) => gains.push(gain),
                 Round::TooDear(_) if just_grown => {
                     just_grown = false;
-                    self.windows.grow(GROWTH.recip());
+                    self.windows.tiling.grow(GROWTH.recip());
                     continue;
                 }
                 Round::TooDear(cost) => {
@@ -131,13 +160,16 @@ impl Sweeps {
             if let ([.., earlier, latest], []) = gains.as_chunks::<CYCLE>() {
                 let share = latest.iter().sum::<f64>() / earlier.iter().sum::<f64>();
                 slow_cycles = if share < SLOW { 0 } else { slow_cycles + 1 };
+                if self.try_patches(run, share, (self.work - first_work) / gains.len() as f64, allowance)? {
+                    slow_cycles = 0;
+                }
                 if self.windows.is_exact && (slow_cycles > 0 || share > FAST) {
-                    self.windows.grow(GROWTH);
+                    self.windows.tiling.grow(GROWTH);
                     just_grown = true;
                 }
             }
         }
-        self.windows.grow(if self.windows.is_exact { 1.0 } else { GROWTH });
+        self.windows.tiling.grow(if self.windows.is_exact { 1.0 } else { GROWTH });
         self.resume_at = run.work() + self.work;
         Ok(true)
     }

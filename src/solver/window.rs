@@ -8,6 +8,7 @@ use crate::math::vector::gather;
 use crate::model::Point;
 use crate::model::penalties::Strength;
 use crate::model::penalties::entrywise::Entrywise;
+use crate::probe::patches::{LocalPatches, Patches};
 use crate::probe::stencil::{Stencil, Table};
 use crate::system::pivoting::{self, Gram, Pivoting};
 
@@ -99,17 +100,29 @@ impl Window {
         Some(Self { indices, keys, support, violators })
     }
 
+    /// Its non-zero members, and the others.
+    pub fn members(&self) -> (&[usize], &[usize]) {
+        self.indices.split_at(self.support)
+    }
+
+    /// Drops the members that have no true Gram column. They must be at zero.
+    pub fn keep_known(&mut self, patches: &Patches) {
+        let known = self.indices.iter().zip(&self.keys).filter(|&(&index, _)| !patches.lacks(index));
+        (self.indices, self.keys) = known.unzip();
+    }
+
     /// An estimate of the work of [`Self::solve`].
     pub fn cost(&self) -> f64 {
         pivoting::cost(self.indices.len(), self.support, self.violators)
     }
 
     /// The members' new values, with the steps and work that they took.
-    pub fn solve(&self, shared: &Shared<'_>) -> (Vec<f64>, usize, f64) {
+    pub fn solve(&self, shared: &Shared<'_>, patches: Option<&Patches>) -> (Vec<f64>, usize, f64) {
         let &Shared { table, penalty, strength, point, tolerance, .. } = shared;
         let gram = LocalGram {
             table,
             keys: &self.keys,
+            patches: patches.and_then(|patches| patches.of(&self.indices)),
             scales: shared.scales.map(|scales| gather(scales, &self.indices)),
         };
         let entries: Vec<_> = self.indices.iter().map(|&i| penalty.entry(i)).collect();
@@ -123,23 +136,31 @@ impl Window {
     }
 }
 
-/// The Gram matrix of a window's members, as the stencil gives it.
+/// The Gram matrix of a window's members, as the patches give it, and otherwise the stencil.
 struct LocalGram<'a> {
     table: &'a Table,
     keys: &'a [isize],
+    patches: Option<LocalPatches<'a>>,
     scales: Option<Vec<f64>>,
 }
 
 impl Gram for LocalGram<'_> {
     fn diagonal(&self, j: usize) -> f64 {
-        self.table.between(0, 0) * self.scales.as_ref().map_or(1.0, |scales| scales[j] * scales[j])
+        let patched = self.patches.as_ref().and_then(|patches| patches.between(j, j));
+        patched.unwrap_or(self.table.between(0, 0))
+            * self.scales.as_ref().map_or(1.0, |scales| scales[j] * scales[j])
     }
 
     fn append_column(&self, j: usize, out: &mut Vec<f64>) {
         let (table, own) = (self.table, self.keys[j]);
         out.extend(self.keys.iter().map(move |&key| table.between(key, own)));
+        let start = out.len() - self.keys.len();
+        if let Some(patches) = &self.patches {
+            for (i, entry) in out[start..].iter_mut().enumerate() {
+                *entry = patches.between(i, j).unwrap_or(*entry);
+            }
+        }
         if let Some(scales) = &self.scales {
-            let start = out.len() - scales.len();
             out[start..].iter_mut().zip(scales).for_each(|(entry, scale)| *entry *= scale * scales[j]);
         }
     }

@@ -5,27 +5,24 @@
 //! Margins keep the windows apart, and they shift from round to round. The true operator then gives the
 //! step length and the next gradient, for two applications a round.
 
-use std::array::from_fn;
 use std::mem::{replace, swap};
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
 use super::run::Run;
-use super::window::{Region, Shared, Window};
+use super::tiling::Tiling;
+use super::window::{Shared, Window};
 use crate::Route;
-use crate::math::grid::{AXES, Grid, Position, combine};
-use crate::math::vector::{larger, reduce, spread_share, sums, update};
+use crate::math::grid::{AXES, Position, combine};
+use crate::math::vector::{larger, reduce, sums, update};
 use crate::model::Point;
 use crate::model::metered::Step;
 use crate::model::penalties::entrywise::Entrywise;
 use crate::model::penalties::{Regularizer, Strength};
+use crate::probe::patches::{Patches, Probe};
 use crate::probe::stencil::Stencil;
 
-/// A window's first side, in widths of the stencil.
-const FIRST_SIDE: f64 = 5.0;
-/// The fewest entries in a window. Below it, setting a window up costs more than solving it.
-const LEAST_AREA: f64 = 64.0;
 /// Windows are solved to this share of the tolerance,
 const INNER_TOLERANCE: f64 = 0.1;
 /// or of the worst descent rate anywhere, if that is looser. Those within it already are skipped.
@@ -52,6 +49,8 @@ const SHORT_STEP: f64 = 0.6;
 /// A step is shortened to no less than this share at a time, and at most so often.
 const LEAST_SHARE: f64 = 0.1;
 const MOST_SHORTENINGS: usize = 6;
+/// Patches that fill this share of the memory budget are thinned out.
+const FULL: f64 = 0.75;
 /// Windows solved between checks of the time limit and the callback.
 const WINDOWS_PER_POLL: usize = 256;
 
@@ -67,9 +66,7 @@ pub(super) enum Round {
 
 pub(super) struct Windows {
     pub stencil: Arc<Stencil>,
-    /// A window's side on each axis, before it is fitted to the grid.
-    sides: [f64; AXES],
-    rounds: usize,
+    pub tiling: Tiling,
     /// The last round's `λ`.
     stage: f64,
     /// The cost of the last round's solves.
@@ -77,65 +74,21 @@ pub(super) struct Windows {
     next: Point,
     /// Whether the stencil is the objective's true Hessian.
     pub is_exact: bool,
+    /// True columns where the stencil is wrong, once it has proven too slow without them.
+    pub patches: Option<Patches>,
 }
 
 impl Windows {
     pub fn new(run: &Run<'_>, stencil: Arc<Stencil>) -> Self {
-        let sides = stencil.width.map(|width| (FIRST_SIDE * width as f64).max(1.0));
-        let is_exact = stencil.is_exact() && run.model.fit.is_squared();
-        let mut windows = Self {
+        Self {
+            is_exact: stencil.is_exact() && run.model.fit.is_squared(),
+            tiling: Tiling::new(stencil.clone()),
             stencil,
-            sides,
-            rounds: 0,
             stage: f64::INFINITY,
             last_solving: f64::INFINITY,
             next: Point::zeros(run.operator),
-            is_exact,
-        };
-        windows.grow((LEAST_AREA / sides.iter().product::<f64>()).max(1.0));
-        windows
-    }
-
-    /// Multiplies a window's volume by `factor`.
-    pub fn grow(&mut self, factor: f64) {
-        let Stencil { reach, grid, .. } = *self.stencil;
-        let is_open = |a: usize| reach[a] > 0 && (factor < 1.0 || self.sides[a] < grid.0[a] as f64);
-        let open: Vec<usize> = (0..AXES).filter(|&a| is_open(a)).collect();
-        open.iter().for_each(|&a| self.sides[a] *= factor.powf((open.len() as f64).recip()));
-    }
-
-    /// The stretches `start..end` of this round's windows along one axis. Where the stencil is periodic,
-    /// the last may run past the end of the grid.
-    fn stretches(&self, axis: usize) -> Vec<(isize, isize)> {
-        let len = self.stencil.grid.0[axis];
-        let margin = self.stencil.width[axis];
-        if self.sides[axis] + margin as f64 >= len as f64 {
-            return vec![(0, len)];
+            patches: None,
         }
-        let count = (len as f64 / (self.sides[axis] + margin as f64)).ceil() as isize;
-        let shift = spread_share(self.rounds);
-        let edge = |k: isize| ((k as f64 + shift) * len as f64 / count as f64).floor() as isize;
-        let stretch = |k| (edge(k), (edge(k + 1) - margin).max(edge(k) + 1));
-        match self.stencil.periodic {
-            true => (0..count).map(stretch).collect(),
-            false => (-1..count)
-                .map(stretch)
-                .map(|(from, to)| (from.max(0), to.min(len)))
-                .filter(|(a, b)| a < b)
-                .collect(),
-        }
-    }
-
-    fn regions(&self) -> Vec<Region> {
-        let stretches: [_; AXES] = from_fn(|axis| self.stretches(axis));
-        let region = |at: Position| {
-            let stretch: [_; AXES] = from_fn(|axis| stretches[axis][at[axis] as usize]);
-            Region {
-                corner: stretch.map(|(from, _)| from),
-                extent: Grid(stretch.map(|(from, to)| to - from)),
-            }
-        };
-        Grid(from_fn(|axis| stretches[axis].len() as isize)).positions().map(region).collect()
     }
 
     /// Sets the descent rates at `point`, and returns the largest. The next gradient is not known yet, so its room
@@ -158,7 +111,7 @@ impl Windows {
             strength.lambda = stage;
             worst = self.find_rates(penalty, point, strength);
         }
-        let (stencil, regions, rates) = (self.stencil.clone(), self.regions(), &self.next.gradient);
+        let (stencil, regions, rates) = (self.stencil.clone(), self.tiling.regions(), &self.next.gradient);
         let tolerance = (INNER_TOLERANCE * worst.min(run.tol * strength.lambda)).max(INNER_PROGRESS * worst);
 
         let extent = regions.iter().fold([0; AXES], |far, region| combine(far, region.extent.0, isize::max));
@@ -178,30 +131,40 @@ impl Windows {
             longest_step: (point.loss - run.model.fit.least).max(run.latest.size)
                 / (stencil.peak() * run.probes.noise().powi(2)),
         };
-        let windows: Vec<Window> =
+        let mut windows: Vec<Window> =
             regions.par_iter().filter_map(|region| Window::choose(&shared, region, rates)).collect();
+        let budget = run.operator.settings.memory_budget;
+        let (probes, patch_bytes) = match &mut self.patches {
+            Some(patches) => plan(patches, &windows, &shared, rates, budget),
+            None => (Vec::new(), 0),
+        };
         let largest = windows.iter().map(|window| window.indices.len()).max().unwrap_or(0);
-        if 2 * rayon::current_num_threads() * largest * largest * size_of::<f64>()
-            > run.operator.settings.memory_budget
-        {
+        if 2 * rayon::current_num_threads() * largest * largest * size_of::<f64>() + patch_bytes > budget {
             return Ok(Round::TooDear(f64::INFINITY));
         }
         let (solving, applying) =
             (windows.iter().map(Window::cost).sum::<f64>(), 2.0 * run.operator.cost.application);
-        let price = applying + solving * self.surcharge(run, &windows, extent, solving);
+        let price =
+            applying * (1 + probes.len()) as f64 + solving * self.surcharge(run, &windows, extent, solving);
         if price > allowance {
             return Ok(Round::TooDear(price));
         }
         run.operator.counts.note(Route::Windows);
         run.operator.counts.outer_steps += 1;
-        self.rounds += 1;
+        self.tiling.shift();
         (self.stage, self.last_solving) = (strength.lambda, solving);
+
+        if let Some(patches) = &mut self.patches {
+            patches.fetch(run.operator, &probes)?;
+            windows.iter_mut().for_each(|window| window.keep_known(patches));
+        }
 
         let next_x = &mut self.next.x;
         update(next_x, [&point.x], |_, [x]| x);
         let (mut descent, mut length_squared) = (0.0, 0.0);
         for batch in windows.chunks(WINDOWS_PER_POLL) {
-            let solved: Vec<_> = batch.par_iter().map(|window| window.solve(&shared)).collect();
+            let solved: Vec<_> =
+                batch.par_iter().map(|window| window.solve(&shared, self.patches.as_ref())).collect();
             for (window, (x, steps, work)) in batch.iter().zip(solved) {
                 for (&i, new) in window.indices.iter().zip(x) {
                     let old = replace(&mut next_x[i], new);
@@ -215,7 +178,7 @@ impl Windows {
             }
         }
         if solving < CHEAP_ROUND.0 * applying && self.is_exact {
-            self.grow(CHEAP_ROUND.1);
+            self.tiling.grow(CHEAP_ROUND.1);
         }
         let gain =
             if descent < 0.0 { self.settle(run, point, descent, strength.l2 * length_squared)? } else { 0.0 };
@@ -267,4 +230,27 @@ impl Windows {
         }
         Ok(0.0)
     }
+}
+
+/// The probes for the windows' non-zero entries that lack a patch, and for the worst violators that do, with
+/// the bytes that all patches then take.
+fn plan(
+    patches: &mut Patches,
+    windows: &[Window],
+    shared: &Shared<'_>,
+    rates: &[f64],
+    budget: usize,
+) -> (Vec<Probe>, usize) {
+    if patches.room_for(0) as f64 > FULL * budget as f64 {
+        patches.forget_idle(&shared.point.x);
+    }
+    let (mut needed, mut wanted) = (Vec::new(), Vec::new());
+    for (support, others) in windows.iter().map(Window::members) {
+        needed.extend(support.iter().filter(|&&i| patches.lacks(i)));
+        wanted.extend(others.iter().filter(|&&i| rates[i] > shared.tolerance && patches.lacks(i)));
+    }
+    wanted.sort_unstable_by(|&a: &usize, &b: &usize| rates[b].total_cmp(&rates[a]).then(a.cmp(&b)));
+    let probes = patches.plan(&needed, &wanted);
+    let bytes = patches.room_for(probes.iter().map(|probe| probe.indices.len()).sum());
+    (probes, bytes)
 }

@@ -1,12 +1,12 @@
 //! The routes that use a blur's structure, against the dense checks and plain FISTA.
 
 use fastrand::Rng;
-use ssnal::ndarray::{Array2, ArrayD};
-use ssnal::operators::{Boundary, convolution, diagonal};
-use ssnal::{LinearOperator, Method, Operator, Route, Settings, Solution};
+use ssnal::ndarray::{Array1, Array2, ArrayD};
+use ssnal::operators::{Boundary, convolution, diagonal, restriction};
+use ssnal::{LinearOperator, Method, Operator, Problem, Psf, Route, Settings, Solution};
 
 use crate::case::{Case, converged};
-use crate::random::normal;
+use crate::random::{measure, normal, spikes};
 
 const SHAPE: [usize; 2] = [24, 27];
 
@@ -72,4 +72,26 @@ fn a_blur_that_only_seems_periodic_is_solved_as_what_it_is() {
     let gains = ArrayD::from_shape_simple_fn(&SHAPE[..], || 1.0 + 3e-5 * normal(rng));
     let flawed = diagonal(&gains).unwrap().product(&box_blur(Boundary::Periodic)).unwrap();
     assert!(solve_crowded(flawed, Method::Auto).routes.contains(&Route::Splitting));
+}
+
+/// Sources just outside the field are seen by their tails alone, which the central stencil knows nothing of.
+#[test]
+fn a_cropped_blur_is_solved_with_true_columns_at_its_border() {
+    let (shape, margin, rng) = ([96, 100], 5, &mut Rng::with_seed(0));
+    let inside = Array2::from_shape_fn(shape, |(i, j)| {
+        (margin..shape[0] - margin).contains(&i) && (margin..shape[1] - margin).contains(&j)
+    });
+    let blur = convolution(&shape, Psf::gaussian(&[1.8, 1.8]).unwrap().values(), Boundary::Zero).unwrap();
+    let operator = restriction(&inside).unwrap().product(&blur).unwrap();
+    let scene: Vec<f64> = spikes(rng, operator.input_len(), 120).iter().map(|value| value.abs()).collect();
+    let data = measure(rng, &operator, &scene, 1e-4);
+    let problem = Problem::new(operator.black_box(), &data).nonnegative(true).lambda_ratio(1e-4);
+    let solution = converged(problem.solve(&Settings::default()));
+    assert!(solution.applications < 500, "{}", solution.applications);
+
+    let residual = operator.apply_array(&solution.x).unwrap() - &Array1::from(data);
+    let gradient = operator.apply_adjoint_array(&residual).unwrap() / solution.lambda;
+    for (x, slope) in solution.x.iter().zip(gradient) {
+        assert!(slope > -1.001 && (*x == 0.0 || slope < -0.999), "{x} has the slope {slope}");
+    }
 }
