@@ -17,7 +17,7 @@ const TELLING_COLUMN: f64 = 0.1;
 const BLUR_ERROR: f64 = 0.3;
 /// Applications' worth of work that the working set gets before it has to race first-order steps,
 const HEAD_START: f64 = 48.0;
-/// or this many after a solve that ended on cheap columns, since a warm round costs far less than its price.
+/// or this many after a solve that ended on it, since a warm round costs far less than its price.
 const WARM_HEAD_START: f64 = 400.0;
 /// An `l2` term bounds what those steps need, and a cold head start is at most this share of that.
 const HEAD_START_OF_PREDICTED: f64 = 0.07;
@@ -115,7 +115,8 @@ impl ColumnTrials {
 
 fn head_start(run: &mut Run<'_>, point: &Point, stepper: &mut Stepper) -> Step<f64> {
     let (application, l2) = (run.operator.cost.application, run.model.regularizer.strength.l2);
-    if has_cheap_columns(run) && working_set::holds_support(run, point) {
+    // Under the squared loss, warm first-order steps beat dear columns.
+    if (has_cheap_columns(run) || !run.model.fit.is_squared()) && working_set::holds_support(run, point) {
         return Ok(WARM_HEAD_START * application);
     }
     let predicted = match l2 > 0.0 && run.model.fit.is_squared() {
