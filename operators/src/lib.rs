@@ -18,6 +18,7 @@ mod any_operator;
 mod basic;
 mod convolution;
 mod diagnostics;
+mod differences;
 mod error;
 mod fourier;
 mod linear_operator;
@@ -25,6 +26,7 @@ mod operator;
 mod polynomial;
 mod scalar;
 mod support;
+mod tomography;
 mod wavelet;
 
 pub use algebra::{block_diagonal, hstack, kronecker, vstack};
@@ -32,6 +34,7 @@ pub use any_operator::AnyOperator;
 pub use basic::{cumsum, diagonal, identity, matrix, mixing, restriction, selection, sparse_matrix};
 pub use convolution::{Boundary, convolution};
 pub use diagnostics::{adjoint_test, norm_estimate};
+pub use differences::{gradient, hessian};
 pub use error::OperatorError;
 pub use fourier::{dct, fft, windowed_dct};
 pub use linear_operator::{Cost, LinearOperator};
@@ -42,4 +45,5 @@ pub use scalar::Scalar;
 // For the command only. It is no part of the interface.
 #[doc(hidden)]
 pub use support::pages::prefer_huge_pages as __prefer_huge_pages;
-pub use wavelet::wavelet;
+pub use tomography::{fan_beam, radon};
+pub use wavelet::{stationary_wavelet, wavelet};

@@ -78,6 +78,18 @@ constructors! {
         build(py, || operators::wavelet(&shape, name, levels))
     }
 
+    fn stationary_wavelet(shape: Shape, name: &str, levels: usize) {
+        build(py, || operators::stationary_wavelet(&shape, name, levels))
+    }
+
+    fn gradient(shape: Shape, spacing: Vec<f64>) { build(py, || operators::gradient(&shape, &spacing)) }
+    fn hessian(shape: Shape, spacing: Vec<f64>) { build(py, || operators::hessian(&shape, &spacing)) }
+    fn radon(shape: Shape, angles: Vec<f64>, bins: usize) { build(py, || operators::radon(&shape, &angles, bins)) }
+
+    fn fan_beam(shape: Shape, angles: Vec<f64>, bins: usize, source: f64, detector: f64, bin_width: f64) {
+        build(py, || operators::fan_beam(&shape, &angles, bins, source, detector, bin_width))
+    }
+
     fn convolution(shape: Shape, kernel: Array<'_>, boundary: &str) {
         build_from!(py, kernel, operators::convolution(&shape, kernel, boundary.parse()?))
     }

@@ -10,13 +10,14 @@ Arrays given to these functions are copied. A real operator also acts on complex
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 from numpy.typing import ArrayLike
 
 from . import _convert
-from ._convert import ShapeLike, axes, count, floats, numeric, word
+from ._convert import ShapeLike, axes, count, floats, number, numeric, word
 from ._operator import Operator, OperatorLike, as_operator, build, from_fn
 
 __all__ = [
@@ -28,8 +29,11 @@ __all__ = [
     "cumsum",
     "dct",
     "diagonal",
+    "fan_beam",
     "fft",
     "from_fn",
+    "gradient",
+    "hessian",
     "hstack",
     "identity",
     "kronecker",
@@ -37,15 +41,18 @@ __all__ = [
     "mixing",
     "norm_estimate",
     "polynomial",
+    "radon",
     "restriction",
     "selection",
     "sparse_matrix",
+    "stationary_wavelet",
     "vstack",
     "wavelet",
     "windowed_dct",
 ]
 
 Boundary = Literal["periodic", "zero", "symmetric"]
+Axes = int | Sequence[int]
 
 
 def identity(shape: ShapeLike) -> Operator:
@@ -128,6 +135,84 @@ def wavelet(shape: ShapeLike, name: str, levels: int) -> Operator:
     PyWavelets' ``coeffs_to_array(wavedecn(x, name, "periodization", levels))``.
     """
     return build("wavelet", axes("shape", shape), word("name", name), count("levels", levels))
+
+
+def stationary_wavelet(shape: ShapeLike, name: str, levels: int) -> Operator:
+    """The periodic undecimated wavelet analysis, a tight frame at any length, to ``(bands, *shape)``.
+
+    The bands are those of PyWavelets' ``swtn(x, name, levels, trim_approx=True, norm=True)``: the
+    approximation, then each level from the coarsest, with its keys in alphabetical order.
+    """
+    return build("stationary_wavelet", axes("shape", shape), word("name", name), count("levels", levels))
+
+
+def gradient(shape: ShapeLike, spacing: ArrayLike | None = None, *, axes: Axes | None = None) -> Operator:
+    """Along each axis, the next entry less this one, zero at the end, divided by the axis's `spacing`.
+
+    The output has shape ``(bands, *shape)``, with a band for each of `axes` (by default all) in increasing
+    order. `spacing` is one number, or one for each axis of `shape`; an infinite one leaves its axis out.
+    """
+    return build("gradient", *_grid(shape, spacing, axes))
+
+
+def hessian(shape: ShapeLike, spacing: ArrayLike | None = None, *, axes: Axes | None = None) -> Operator:
+    """For each pair of axes a ≤ b, a band of −DₐᵀDₐx if they are equal and √2 DₐD_b x if not.
+
+    Dₐ, `spacing` and `axes` are those of `gradient`.
+    """
+    return build("hessian", *_grid(shape, spacing, axes))
+
+
+def _chosen(chosen: Axes | None, ndim: int) -> list[int]:
+    """The axes of an array of `ndim` axes that `chosen` names, counted from the front."""
+    if chosen is None:
+        return list(range(ndim))
+    named = _convert.numeric("axes", chosen).ravel().tolist()
+    indices = [_convert.axis_index("each of axes", axis, ndim) for axis in named]
+    if len(set(indices)) < len(indices) or any(index >= ndim for index in indices):
+        raise ValueError(f"axes is {chosen}; name each axis at most once, from 0 to {ndim - 1}")
+    return indices
+
+
+def _grid(shape: ShapeLike, spacing: ArrayLike | None, chosen: Axes | None) -> tuple[ShapeLike, list[float]]:
+    """The shape, and a spacing for each axis that is infinite if the axis is not chosen."""
+    shape = axes("shape", shape)
+    steps = _reals("spacing", 1 if spacing is None else spacing)
+    if len(steps) not in (1, len(shape)):
+        raise ValueError(f"there are {len(steps)} spacings for the shape {shape}; give one for each axis")
+    kept = _chosen(chosen, len(shape))
+    return shape, [steps[axis % len(steps)] if axis in kept else math.inf for axis in range(len(shape))]
+
+
+def _reals(name: str, values: ArrayLike) -> list[float]:
+    return [float(value) for value in floats(name, values, is_complex=False).ravel()]
+
+
+def radon(shape: ShapeLike, angles: ArrayLike, bins: int) -> Operator:
+    """Joseph's parallel-beam projection, from ``(..., rows, columns)`` to ``(..., len(angles), bins)``.
+
+    About the image's centre, bin k at the angle θ, in radians, integrates along
+    column · cos θ − row · sin θ = k − (bins − 1) / 2. A volume is projected slice by slice.
+    """
+    return build("radon", axes("shape", shape), _reals("angles", angles), count("bins", bins))
+
+
+def fan_beam(
+    shape: ShapeLike,
+    angles: ArrayLike,
+    bins: int,
+    source_distance: float,
+    detector_distance: float,
+    bin_width: float = 1.0,
+) -> Operator:
+    """As `radon`, for rays from a point source to a flat detector. Lengths are in pixels.
+
+    At the angle 0 the source lies `source_distance` from the image's centre, on the side of row 0, and the
+    detector `detector_distance` past the centre, with its bins `bin_width` apart.
+    """
+    distances = number("source_distance", source_distance), number("detector_distance", detector_distance)
+    scan = axes("shape", shape), _reals("angles", angles), count("bins", bins)
+    return build("fan_beam", *scan, *distances, number("bin_width", bin_width))
 
 
 def polynomial(table: ArrayLike, degree: int) -> Operator:

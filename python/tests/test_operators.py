@@ -22,7 +22,26 @@ GRID = (8, 4)
 M, K, V = _rng.normal(size=(5, 3)), _rng.normal(size=(3, 2)), _rng.normal(size=GRID)
 Z = M + 1j * _rng.normal(size=M.shape)
 
+
+def difference(x, axis):
+    return np.diff(x, axis=axis, append=np.take(x, [-1], axis))
+
+
+def undecimated(x, name, levels):
+    coarse, *details = pywt.swtn(x, name, levels, trim_approx=True, norm=True)
+    return np.array([coarse, *(level[key] for level in details for key in sorted(level))])
+
+
 CASES = {
+    "gradient": (
+        ops.gradient(GRID, (2, 4)),
+        lambda x: np.array([difference(x, 0) / 2, difference(x, 1) / 4]),
+    ),
+    "gradient_axes": (ops.gradient(GRID, 2, axes=-1), lambda x: difference(x, 1)[None] / 2),
+    "hessian": (ops.hessian(GRID, axes=[0]), lambda x: np.diff(difference(x, 0), axis=0, prepend=0)[None]),
+    "stationary_wavelet": (ops.stationary_wavelet(GRID, "sym4", 2), lambda x: undecimated(x, "sym4", 2)),
+    "radon": (ops.radon((4, 4), [0, np.pi / 2], 4), lambda x: np.array([x.sum(0), x.sum(1)[::-1]])),
+    "fan_beam": (ops.fan_beam(GRID, [0], 4, 1e15, 1e15, 2), lambda x: x.sum(0)[None]),
     "identity": (ops.identity(GRID), lambda x: x),
     "diagonal": (ops.diagonal(V), lambda x: V * x),
     "matrix": (ops.matrix(Z), Z.dot),

@@ -11,7 +11,7 @@ use crate::limits::MAX_NESTING;
 pub type Recipe = Box<dyn FnOnce() -> Result<AnyOperator> + Send>;
 
 const COMMON_KEYS: [&str; 3] = ["kind", "adjoint", "scale"];
-const KINDS: [(&str, &[&str]); 20] = [
+const KINDS: [(&str, &[&str]); 25] = [
     ("identity", &["shape"]),
     ("diagonal", &["values"]),
     ("matrix", &["values"]),
@@ -21,6 +21,11 @@ const KINDS: [(&str, &[&str]); 20] = [
     ("dct", &["shape"]),
     ("fft", &["shape"]),
     ("wavelet", &["shape", "name", "levels"]),
+    ("stationary_wavelet", &["shape", "name", "levels"]),
+    ("gradient", &["shape", "spacing", "axes"]),
+    ("hessian", &["shape", "spacing", "axes"]),
+    ("radon", &["shape", "angles", "bins"]),
+    ("fan_beam", &["shape", "angles", "bins", "source_distance", "detector_distance", "bin_width"]),
     ("windowed_dct", &["shape", "frame", "hop"]),
     ("restriction", &["mask"]),
     ("selection", &["shape", "indices"]),
@@ -147,9 +152,26 @@ fn atom(kind: &str, keys: Keys) -> Result<Recipe> {
             }
             typed!(kernel, |kernel| op::convolution(&shape, &kernel, boundary))
         }
-        "wavelet" => {
+        "wavelet" | "stationary_wavelet" => {
+            let build = if kind == "wavelet" { op::wavelet } else { op::stationary_wavelet };
             let (name, levels) = (keys.need("name", Keys::text)?.to_owned(), count("levels")?);
-            recipe(move || Ok(op::wavelet(&shape, &name, levels)?.into()))
+            recipe(move || Ok(build(&shape, &name, levels)?.into()))
+        }
+        "gradient" | "hessian" => {
+            let build = if kind == "gradient" { op::gradient } else { op::hessian };
+            let spacing = spacing(keys, shape.len())?;
+            recipe(move || Ok(build(&shape, &spacing)?.into()))
+        }
+        "radon" => {
+            let (angles, bins) = (reals(keys, "angles")?, count("bins")?);
+            recipe(move || Ok(op::radon(&shape, &angles, bins)?.into()))
+        }
+        "fan_beam" => {
+            let (angles, bins) = (reals(keys, "angles")?, count("bins")?);
+            let source = keys.need("source_distance", Keys::number)?;
+            let detector = keys.need("detector_distance", Keys::number)?;
+            let width = keys.number("bin_width")?.unwrap_or(1.0);
+            recipe(move || Ok(op::fan_beam(&shape, &angles, bins, source, detector, width)?.into()))
         }
         "windowed_dct" => {
             let (frame, hop) = (count("frame")?, count("hop")?);
@@ -210,4 +232,30 @@ pub fn indices(keys: Keys, key: &str) -> Result<Vec<usize>> {
         bail!("`{key}` must hold whole numbers of 0 or more, not {bad}");
     }
     Ok(values.iter().map(|&value| value as usize).collect())
+}
+
+/// An array of real numbers, flattened.
+fn reals(keys: Keys, key: &str) -> Result<Vec<f64>> {
+    Ok(keys.need(key, Keys::finite_array)?.into_real()?.iter().copied().collect())
+}
+
+/// The `axes` of a shape with `count` of them: by default all.
+fn axes(keys: Keys, count: usize) -> Result<Vec<usize>> {
+    let axes = if keys.has("axes") { indices(keys, "axes")? } else { (0..count).collect() };
+    for (place, axis) in axes.iter().enumerate() {
+        ensure!(*axis < count, "`axes` names axis {axis}, but the shape has {count}, counted from 0");
+        ensure!(!axes[..place].contains(axis), "`axes` names axis {axis} twice");
+    }
+    Ok(axes)
+}
+
+/// The `spacing` of each of `count` axes, infinite for one that `axes` leaves out.
+pub fn spacing(keys: Keys, count: usize) -> Result<Vec<f64>> {
+    let (steps, kept) = (keys.numbers("spacing")?.unwrap_or_else(|| vec![1.0]), axes(keys, count)?);
+    ensure!(
+        [1, count].contains(&steps.len()),
+        "`spacing` must be one number, or one for each of {count} axes"
+    );
+    let step = |axis| if kept.contains(&axis) { steps[axis % steps.len()] } else { f64::INFINITY };
+    Ok((0..count).map(step).collect())
 }

@@ -12,6 +12,8 @@ pub(crate) const MAX_ENTRIES: usize = 1 << 31;
 pub(crate) const MAX_AXES: usize = 32;
 /// Length of one Fourier or cosine transform, whose plan takes several times that in memory.
 pub(crate) const MAX_TRANSFORM_LEN: usize = 1 << 26;
+/// Side of an image that is projected. Places along a ray lose one bit for each doubling.
+pub(crate) const MAX_PROJECTED_LEN: usize = 1 << 16;
 /// Operators inside one another. Calls recurse, and this many frames fit any thread's stack.
 pub(crate) const MAX_DEPTH: usize = 256;
 /// Wavelet levels. No axis can be halved more often.

@@ -2,8 +2,10 @@
 //!
 //! The split depends only on sizes and the thread count, so results repeat bit for bit.
 
+use std::ops::Range;
+
 use bytemuck::Pod;
-use ndarray::{ArrayViewMut3, Axis};
+use ndarray::{ArrayViewMut2, ArrayViewMut3, Axis};
 
 use super::scratch::{Scratch, aligned};
 use super::timing;
@@ -40,6 +42,38 @@ impl<T: Send> Divisible for Slabs<'_, T> {
     fn divide(self, units: usize) -> (Self, Self) {
         let (head, tail) = self.0.split_at(self.1, units * self.2);
         (Self(head, self.1, self.2), Self(tail, self.1, self.2))
+    }
+}
+
+/// Arrays of one length that follow one another, all cut at the same units. The last may be shorter.
+pub(crate) struct Bands<'a>(ArrayViewMut2<'a, f64>, usize);
+
+impl<'a> Bands<'a> {
+    pub(crate) fn new(values: &'a mut [f64], len: usize, unit: usize) -> Self {
+        let bands = ArrayViewMut2::from_shape((values.len() / len, len), values);
+        Self(bands.expect("the bands are whole"), unit)
+    }
+
+    /// This share of one band.
+    pub(crate) fn band(&mut self, index: usize) -> &mut [f64] {
+        self.0.row_mut(index).into_slice().expect("a band is contiguous")
+    }
+
+    /// Where each unit lies in this share.
+    pub(crate) fn ranges(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        let (len, unit) = (self.0.ncols(), self.1);
+        (0..len).step_by(unit).map(move |start| start..len.min(start + unit))
+    }
+}
+
+impl Divisible for Bands<'_> {
+    fn units(&self) -> usize {
+        self.0.ncols().div_ceil(self.1)
+    }
+
+    fn divide(self, units: usize) -> (Self, Self) {
+        let (head, tail) = self.0.split_at(Axis(1), units * self.1);
+        (Self(head, self.1), Self(tail, self.1))
     }
 }
 

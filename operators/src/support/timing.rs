@@ -14,6 +14,8 @@ pub(crate) const MATRIX_BYTE: f64 = 0.04;
 pub(crate) const BUTTERFLY: f64 = 0.2;
 /// The same with one line in each vector lane.
 pub(crate) const LANE_BUTTERFLY: f64 = 0.12;
+/// One ray crossing one line of pixels.
+pub(crate) const CROSSING: f64 = 0.5;
 /// Starting a kernel on one row.
 pub(crate) const ROW: f64 = 15.0;
 /// The least work that repays waking another thread.

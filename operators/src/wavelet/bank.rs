@@ -7,7 +7,7 @@ use crate::support::scratch::aligned;
 use crate::support::simd::{self, Term, weighted_sum};
 
 /// Taps of the longest filter.
-const MAX_TAPS: usize = 20;
+pub(super) const MAX_TAPS: usize = 20;
 /// Values before and after a line that its filters may reach, rounded up to keep the line aligned.
 const HALO: usize = 8;
 

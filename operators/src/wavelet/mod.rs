@@ -1,11 +1,14 @@
-//! Orthogonal wavelet transforms.
+//! Orthogonal wavelet transforms, and their undecimated frames.
 
 mod bank;
+mod dilated;
 mod filters;
 mod level;
+mod stationary;
 
 use self::bank::FilterBank;
 use self::level::Level;
+pub use self::stationary::stationary_wavelet;
 use crate::error::{Result, require};
 use crate::operator::Profile;
 use crate::support::limits::{MAX_LEVELS, checked_len};
@@ -24,12 +27,7 @@ use crate::{Cost, LinearOperator, Operator, OperatorError};
 /// approximation. The transform thus stays orthogonal and keeps its size, where PyWavelets would pad.
 pub fn wavelet(shape: &[usize], name: &str, levels: usize) -> Result<Operator> {
     let len = checked_len("wavelet: the shape", shape)?;
-    let low_pass = filters::low_pass(name).ok_or_else(|| {
-        OperatorError::Invalid(format!(
-            "wavelet: unknown name {name:?}; use haar, db1 to db10 or sym2 to sym10"
-        ))
-    })?;
-    require!(levels <= MAX_LEVELS, "wavelet: {levels} levels are above the limit of {MAX_LEVELS}");
+    let low_pass = checked_filter("wavelet", name, levels)?;
     // An axis of length one is never split.
     let grid: Vec<_> = shape.iter().copied().filter(|&len| len > 1).collect();
     if levels == 0 || grid.is_empty() {
@@ -47,6 +45,16 @@ pub fn wavelet(shape: &[usize], name: &str, levels: usize) -> Result<Operator> {
         Wavelet { shape: shape.to_vec(), levels, scratch: Scratch::default() },
         profile,
     )
+}
+
+/// The low-pass filter of the wavelet `name`, if it is known and `levels` is within the limit.
+fn checked_filter(what: &str, name: &str, levels: usize) -> Result<&'static [f64]> {
+    require!(levels <= MAX_LEVELS, "{what}: {levels} levels are above the limit of {MAX_LEVELS}");
+    filters::low_pass(name).ok_or_else(|| {
+        OperatorError::Invalid(format!(
+            "{what}: unknown name {name:?}; use haar, db1 to db10 or sym2 to sym10"
+        ))
+    })
 }
 
 struct Wavelet {
