@@ -3,15 +3,17 @@
 //! State a [`Problem`] with any [`LinearOperator`], solve it with [`Settings`], and read the [`Solution`].
 
 mod deconvolve;
+mod engine;
 mod error;
+mod linear;
 mod math;
+mod methods;
 mod model;
+mod oracle;
 mod probe;
 mod problem;
 mod settings;
 mod solution;
-mod solver;
-mod system;
 mod tasks;
 
 pub use deconvolve::{Basis, Deconvolution, Deconvolved, Frame, Psf};

@@ -51,7 +51,7 @@ pub struct Progress {
     pub elapsed: Duration,
 }
 
-type Callback = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
+pub(crate) type Callback = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
 
 /// Options of a solve. The defaults need no tuning.
 ///

@@ -2,5 +2,4 @@
 
 pub(crate) mod dense;
 pub(crate) mod grid;
-pub(crate) mod heap;
 pub(crate) mod vector;

@@ -1,18 +1,16 @@
 //! What is solved: `min h(A x) − ⟨c, x⟩ + p(x)` over real vectors, and how near a point is.
 
-pub(crate) mod certificate;
 pub(crate) mod face;
 pub(crate) mod fit;
+pub(crate) mod gap;
 pub mod losses;
-pub(crate) mod metered;
 pub(crate) mod penalties;
-pub(crate) mod real_view;
 
 use std::sync::Arc;
 
 use crate::math::vector::{add_scaled, dot, update};
+use crate::oracle::{Oracle, Step};
 use fit::Fit;
-use metered::{Metered, Step};
 use penalties::Regularizer;
 
 /// The objective, without its operator. Complex values are pairs of reals.
@@ -44,8 +42,8 @@ pub(crate) struct Point {
 
 impl Point {
     /// Room for a point; only `x` and `image` are meaningful.
-    pub fn zeros(operator: &Metered) -> Self {
-        let (measurements, unknowns) = (vec![0.0; operator.rows()], vec![0.0; operator.columns()]);
+    pub fn zeros(oracle: &Oracle) -> Self {
+        let (measurements, unknowns) = (vec![0.0; oracle.rows()], vec![0.0; oracle.columns()]);
         Self {
             x: unknowns.clone(),
             image: measurements.clone(),
@@ -58,9 +56,23 @@ impl Point {
 }
 
 impl Model {
+    pub fn lambda(&self) -> f64 {
+        self.regularizer.strength.lambda
+    }
+
+    /// The same model at another `λ`.
+    pub fn with_lambda(&self, lambda: f64) -> Self {
+        Self { regularizer: self.regularizer.with_lambda(lambda), ..self.clone() }
+    }
+
+    /// The same model for other data.
+    pub fn with_fit(&self, fit: Fit) -> Self {
+        Self { fit, ..self.clone() }
+    }
+
     /// Updates `image`, `residual` and `loss` from `x`: one application.
-    pub fn update_image(&self, operator: &mut Metered, point: &mut Point) -> Step {
-        operator.apply(&point.x, &mut point.image)?;
+    pub fn update_image(&self, oracle: &mut Oracle, point: &mut Point) -> Step {
+        oracle.apply(&point.x, &mut point.image)?;
         point.fresh = true;
         self.update_loss(point);
         Ok(())
@@ -72,8 +84,8 @@ impl Model {
     }
 
     /// Updates `gradient` from `residual`: one application.
-    pub fn update_gradient(&self, operator: &mut Metered, point: &mut Point) -> Step {
-        operator.adjoint(&point.residual, &mut point.gradient)?;
+    pub fn update_gradient(&self, oracle: &mut Oracle, point: &mut Point) -> Step {
+        oracle.adjoint(&point.residual, &mut point.gradient)?;
         if let Some(linear) = &self.linear {
             add_scaled(&mut point.gradient, -1.0, linear);
         }
@@ -81,9 +93,9 @@ impl Model {
     }
 
     /// Updates everything from `x`: two applications.
-    pub fn update(&self, operator: &mut Metered, point: &mut Point) -> Step {
-        self.update_image(operator, point)?;
-        self.update_gradient(operator, point)
+    pub fn update(&self, oracle: &mut Oracle, point: &mut Point) -> Step {
+        self.update_image(oracle, point)?;
+        self.update_gradient(oracle, point)
     }
 
     /// Moves `to` back so that it is `share` of the way from `from`, without its gradient. Convexity
@@ -97,7 +109,7 @@ impl Model {
 
     /// Whether the objective is exactly quadratic on each face, so that a Newton step there is exact.
     pub fn is_piecewise_quadratic(&self) -> bool {
-        self.fit.is_squared() && self.regularizer.structure.entrywise().is_some()
+        self.fit.is_squared() && self.regularizer.blocks.entrywise().is_some()
     }
 
     /// `⟨c, x⟩`.

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use faer::{Mat, MatRef};
 
 use crate::math::dense::{BLOCKED_COST, multiply};
-use crate::model::metered::{Metered, Step};
+use crate::oracle::{Oracle, Step};
 
 /// Gram-sized matrices alive at once: the cached one, its successor, a solver's copy and its factor.
 const GRAM_COPIES: usize = 4;
@@ -30,12 +30,12 @@ impl Default for Columns {
 
 impl Columns {
     /// Whether `count` columns fit the memory budget, with or without their Gram matrix.
-    pub fn fit(operator: &Metered, count: usize, with_gram: bool) -> bool {
-        let side = if with_gram { count } else { operator.rows() };
+    pub fn fit(oracle: &Oracle, count: usize, with_gram: bool) -> bool {
+        let side = if with_gram { count } else { oracle.rows() };
         // The factor of two is for a solver's gathered copy.
         let numbers =
-            2.0 * (operator.rows() as f64) * count as f64 + GRAM_COPIES as f64 * (side as f64).powi(2);
-        numbers * size_of::<f64>() as f64 <= operator.settings.memory_budget as f64
+            2.0 * (oracle.rows() as f64) * count as f64 + GRAM_COPIES as f64 * (side as f64).powi(2);
+        numbers * size_of::<f64>() as f64 <= oracle.memory_budget as f64
     }
 
     /// The cached columns' indices, by slot.
@@ -58,13 +58,13 @@ impl Columns {
     }
 
     /// Probes those of `indices` that are not cached: one application each.
-    pub fn fetch(&mut self, operator: &mut Metered, indices: &[usize]) -> Step {
-        let rows = operator.rows();
+    pub fn fetch(&mut self, oracle: &mut Oracle, indices: &[usize]) -> Step {
+        let rows = oracle.rows();
         for &index in indices {
             if !self.contains(index) {
                 let start = self.indices.len() * rows;
                 self.values.resize(start + rows, 0.0);
-                operator.column(index, &mut self.values[start..])?;
+                oracle.column(index, &mut self.values[start..])?;
                 self.slots.insert(index, self.indices.len());
                 self.indices.push(index);
             }
@@ -73,8 +73,8 @@ impl Columns {
     }
 
     /// Forgets every column that is not among `indices`.
-    pub fn keep_only(&mut self, operator: &Metered, indices: &[usize]) {
-        let rows = operator.rows();
+    pub fn keep_only(&mut self, oracle: &Oracle, indices: &[usize]) {
+        let rows = oracle.rows();
         let mut kept: Vec<usize> =
             indices.iter().filter_map(|index| self.slots.get(index).copied()).collect();
         kept.sort_unstable();
@@ -100,9 +100,9 @@ impl Columns {
     }
 
     /// The cost of bringing the Gram matrix up to date after `added` more columns.
-    pub fn gram_cost(&self, operator: &Metered, added: usize) -> f64 {
+    pub fn gram_cost(&self, oracle: &Oracle, added: usize) -> f64 {
         let count = self.indices.len() + added;
-        BLOCKED_COST * operator.rows() as f64 * count as f64 * (count - self.gram.nrows()) as f64
+        BLOCKED_COST * oracle.rows() as f64 * count as f64 * (count - self.gram.nrows()) as f64
     }
 
     /// The mean squared distance of the Gram matrix's eigenvalues from their mean, relative to that mean, if it
@@ -117,12 +117,12 @@ impl Columns {
     }
 
     /// The Gram matrix, by slot.
-    pub fn gram(&mut self, operator: &mut Metered) -> Step<&Mat<f64>> {
+    pub fn gram(&mut self, oracle: &mut Oracle) -> Step<&Mat<f64>> {
         let (known, count) = (self.gram.nrows(), self.indices.len());
         if known < count {
-            operator.spend(self.gram_cost(operator, 0))?;
+            oracle.meter.spend(self.gram_cost(oracle, 0))?;
             let mut gram = Mat::zeros(count, count);
-            let matrix = self.matrix(operator.rows());
+            let matrix = self.matrix(oracle.rows());
             let (mut old, mut new) = gram.as_mut().split_at_col_mut(known);
             multiply(new.as_mut(), matrix.transpose(), matrix.subcols(known, count - known));
             old.as_mut().subrows_mut(0, known).copy_from(&self.gram);

@@ -11,7 +11,7 @@ pub(crate) mod stencil;
 
 use std::sync::Arc;
 
-use crate::model::metered::{Metered, Step};
+use crate::oracle::{Oracle, Step};
 use columns::Columns;
 use sample::Sample;
 use spectrum::Spectrum;
@@ -29,8 +29,8 @@ pub(crate) struct Probes {
     norms: Option<Option<Arc<[f64]>>>,
     /// `Aᵀ1`.
     coverage: Option<Arc<[f64]>>,
-    /// The rounding error that an adjoint test on a related operator showed.
-    inherited_noise: f64,
+    /// The rounding error that the adjoint test showed.
+    noise: f64,
     pub columns: Columns,
 }
 
@@ -42,16 +42,22 @@ impl Probes {
 
     /// For the same operator under other sample weights, of which only the rounding error is known.
     pub fn reweighted(&self) -> Self {
-        Self { inherited_noise: self.noise(), ..Self::default() }
+        Self { noise: self.noise, ..Self::default() }
     }
 
-    pub fn sample(&mut self, operator: &mut Metered) -> Step<Arc<Sample>> {
-        remembered(&mut self.sample, || Sample::take(operator).map(Arc::new))
+    pub fn sample(&mut self, oracle: &mut Oracle) -> Step<Arc<Sample>> {
+        remembered(&mut self.sample, || Sample::take(oracle).map(Arc::new))
     }
 
-    pub fn stencil(&mut self, operator: &mut Metered) -> Step<Option<Arc<Stencil>>> {
-        let sample = self.sample(operator)?;
-        remembered(&mut self.stencil, || Ok(Stencil::probe(operator, &sample)?.map(Arc::new)))
+    /// Refuses a wrong adjoint, and measures the operator's rounding error.
+    pub fn test_adjoint(&mut self, oracle: &mut Oracle) -> Step {
+        self.noise = self.sample(oracle)?.test_adjoint(oracle)?;
+        Ok(())
+    }
+
+    pub fn stencil(&mut self, oracle: &mut Oracle) -> Step<Option<Arc<Stencil>>> {
+        let sample = self.sample(oracle)?;
+        remembered(&mut self.stencil, || Ok(Stencil::probe(oracle, &sample)?.map(Arc::new)))
     }
 
     /// The Gram matrix's spectrum, if there is a stencil already and it shows one.
@@ -61,17 +67,17 @@ impl Probes {
     }
 
     /// Smoothed estimates of the columns' squared norms, if they differ enough to matter.
-    pub fn uneven_norms(&mut self, operator: &mut Metered) -> Step<Option<Arc<[f64]>>> {
-        remembered(&mut self.norms, || Ok(norms::estimate_if_uneven(operator)?.map(Arc::from)))
+    pub fn uneven_norms(&mut self, oracle: &mut Oracle) -> Step<Option<Arc<[f64]>>> {
+        remembered(&mut self.norms, || Ok(norms::estimate_if_uneven(oracle)?.map(Arc::from)))
     }
 
     /// Factors `s` with `AᵀW A ≈ diag(s) AᵀA diag(s)` for a blur: one application.
-    pub fn column_scales(&mut self, operator: &mut Metered, weights: &[f64]) -> Step<Vec<f64>> {
+    pub fn column_scales(&mut self, oracle: &mut Oracle, weights: &[f64]) -> Step<Vec<f64>> {
         let coverage = remembered(&mut self.coverage, || {
-            let mut coverage = vec![0.0; operator.columns()];
-            operator.adjoint(&vec![1.0; weights.len()], &mut coverage).map(|()| coverage.into())
+            let mut coverage = vec![0.0; oracle.columns()];
+            oracle.adjoint(&vec![1.0; weights.len()], &mut coverage).map(|()| coverage.into())
         })?;
-        norms::root_mean_weights(operator, &coverage, weights)
+        norms::root_mean_weights(oracle, &coverage, weights)
     }
 
     /// The stencil, if it has been probed already and is of use.
@@ -86,7 +92,7 @@ impl Probes {
 
     /// The relative rounding error of a call, as far as the adjoint test showed it.
     pub fn noise(&self) -> f64 {
-        self.sample.as_ref().map_or(f64::EPSILON, |sample| sample.noise).max(self.inherited_noise)
+        self.noise.max(f64::EPSILON)
     }
 }
 

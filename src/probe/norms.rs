@@ -1,7 +1,7 @@
 //! The columns' norms: estimated from a few probes, or exact.
 
 use crate::math::vector::{norm_squared, random, update};
-use crate::model::metered::{Metered, Step};
+use crate::oracle::{Oracle, Step};
 
 /// Random probes behind an estimate. Smoothing does the rest.
 const PROBES: u64 = 4;
@@ -16,10 +16,10 @@ const LEAST_WEIGHT: f64 = 1e-4;
 const FIRST_SEED: u64 = 100;
 
 /// Estimates of `‖A eⱼ‖² = E (Aᵀ w)ⱼ²` for white noise `w`, or `None` if they are all alike.
-pub(super) fn estimate_if_uneven(operator: &mut Metered) -> Step<Option<Vec<f64>>> {
-    let (mut squares, mut response) = (vec![0.0; operator.columns()], vec![0.0; operator.columns()]);
+pub(super) fn estimate_if_uneven(oracle: &mut Oracle) -> Step<Option<Vec<f64>>> {
+    let (mut squares, mut response) = (vec![0.0; oracle.columns()], vec![0.0; oracle.columns()]);
     for probe in 0..PROBES {
-        operator.adjoint(&random(operator.rows(), FIRST_SEED + probe), &mut response)?;
+        oracle.adjoint(&random(oracle.rows(), FIRST_SEED + probe), &mut response)?;
         update(&mut squares, [&response], |sum, [value]| sum + value * value / PROBES as f64);
         // Noise only widens the spread, so a narrow one is final.
         let mut means = run_means(&squares);
@@ -44,9 +44,9 @@ fn run_means(squares: &[f64]) -> Vec<f64> {
 
 /// The root of each column's mean weight, `√(Aᵀw / Aᵀ1)`. That is a mean only for columns of one sign:
 /// if any falls outside the range of the weights, all get the plain mean.
-pub(super) fn root_mean_weights(operator: &mut Metered, coverage: &[f64], weights: &[f64]) -> Step<Vec<f64>> {
+pub(super) fn root_mean_weights(oracle: &mut Oracle, coverage: &[f64], weights: &[f64]) -> Step<Vec<f64>> {
     let mut means = vec![0.0; coverage.len()];
-    operator.adjoint(weights, &mut means)?;
+    oracle.adjoint(weights, &mut means)?;
     update(&mut means, [coverage], |sum, [coverage]| sum / coverage);
     let plain =
         Some(weights.iter().sum::<f64>() / weights.len() as f64).filter(|&mean| mean > 0.0).unwrap_or(1.0);
@@ -57,19 +57,19 @@ pub(super) fn root_mean_weights(operator: &mut Metered, coverage: &[f64], weight
 }
 
 /// Every `‖A eⱼ‖²`, from the columns or the rows, whichever costs less.
-pub(crate) fn exact(operator: &mut Metered) -> Step<Vec<f64>> {
-    let (rows, columns) = (operator.rows(), operator.columns());
+pub(crate) fn exact(oracle: &mut Oracle) -> Step<Vec<f64>> {
+    let (rows, columns) = (oracle.rows(), oracle.columns());
     let (mut squares, mut output) = (vec![0.0; columns], vec![0.0; rows]);
-    if columns as f64 * operator.cost.column <= rows as f64 * operator.cost.application {
+    if columns as f64 * oracle.cost().column <= rows as f64 * oracle.cost().application {
         for (index, square) in squares.iter_mut().enumerate() {
-            operator.column(index, &mut output)?;
+            oracle.column(index, &mut output)?;
             *square = norm_squared(&output);
         }
     } else {
         let mut row = vec![0.0; columns];
         for index in 0..rows {
             output[index] = 1.0;
-            operator.adjoint(&output, &mut row)?;
+            oracle.adjoint(&output, &mut row)?;
             output[index] = 0.0;
             update(&mut squares, [&row], |sum, [value]| sum + value * value);
         }

@@ -10,7 +10,7 @@ use super::stencil::Stencil;
 use crate::Error;
 use crate::math::grid::{AXES, Grid, Position, combine, minus, plus};
 use crate::math::vector::norm_squared;
-use crate::model::metered::{Metered, Step};
+use crate::oracle::{Oracle, Step};
 
 /// A patch ends where the stencil falls below this share of its peak.
 const PATCH_EDGE: f64 = 1e-4;
@@ -31,7 +31,7 @@ pub(crate) struct Patches {
 }
 
 /// Entries whose patches do not overlap.
-pub(crate) struct Probe {
+pub(crate) struct Comb {
     pub indices: Vec<usize>,
     /// The spike in each cell of a coarse grid. A cell is as large as a patch, so it has room for one.
     cells: Vec<Option<Position>>,
@@ -67,23 +67,23 @@ impl Patches {
     }
 
     /// Probes for all of `needed`, and for as many of `wanted`, in order, as fit in beside them.
-    pub fn plan(&self, needed: &[usize], wanted: &[usize]) -> Vec<Probe> {
+    pub fn plan(&self, needed: &[usize], wanted: &[usize]) -> Vec<Comb> {
         let side = Grid::around(self.reach).0;
         let cells = Grid(combine(self.grid.0, side, |len, side| len / side + 1));
-        let mut probes: Vec<Probe> = Vec::new();
+        let mut probes: Vec<Comb> = Vec::new();
         for (k, &index) in needed.iter().chain(wanted).enumerate() {
             let at = self.grid.position(index);
             let cell = combine(at, side, |at, side| at / side);
             let around = Grid(cells.0.map(|len| if len > 1 { 3 } else { 1 }));
             let overlaps = |other: Position| (0..AXES).all(|a| (other[a] - at[a]).abs() < side[a]);
-            let has_room = |probe: &Probe| {
+            let has_room = |probe: &Comb| {
                 let near =
                     around.positions().filter_map(|to| cells.index(plus(cell, minus(to, around.center()))));
                 !near.filter_map(|cell| probe.cells[cell]).any(overlaps)
             };
             let place = probes.iter().position(has_room).unwrap_or(probes.len());
             if place == probes.len() && (k < needed.len() || place < VIOLATOR_PROBES) {
-                probes.push(Probe { indices: Vec::new(), cells: vec![None; cells.len()] });
+                probes.push(Comb { indices: Vec::new(), cells: vec![None; cells.len()] });
             }
             if let Some(probe) = probes.get_mut(place) {
                 probe.indices.push(index);
@@ -104,12 +104,12 @@ impl Patches {
     }
 
     /// Two applications for each probe.
-    pub fn fetch(&mut self, operator: &mut Metered, probes: &[Probe]) -> Step {
+    pub fn fetch(&mut self, oracle: &mut Oracle, probes: &[Comb]) -> Step {
         let (grid, patch) = (self.grid, Grid::around(self.reach));
         for probe in probes {
             let mut spikes = vec![0.0; grid.len()];
             probe.indices.iter().for_each(|&index| spikes[index] = 1.0);
-            let response = operator.gram_times(&spikes)?;
+            let response = oracle.gram_times(&spikes)?;
             for &index in &probe.indices {
                 let corner = minus(grid.position(index), self.reach);
                 let value = |at| {
@@ -169,19 +169,19 @@ mod tests {
     fn patches_probed_together_equal_columns_probed_alone() {
         let psf = Psf::gaussian(&[1.0, 1.3]).unwrap();
         let blur = convolution(&[50, 61], psf.values(), Boundary::Symmetric).unwrap();
-        let operator = &mut Metered::new(blur, &Settings::default());
-        let stencil = Probes::default().stencil(operator).ok().flatten().unwrap();
+        let oracle = &mut Oracle::new(blur, &Settings::default());
+        let stencil = Probes::default().stencil(oracle).ok().flatten().unwrap();
         let mut patches = Patches::new(&stencil).unwrap();
         assert!(patches.lacks(0) && !patches.lacks(stencil.grid.flat(stencil.grid.center()) as usize));
 
         let edge: Vec<usize> = (0..2 * 61).collect();
         let probes = patches.plan(&edge, &[]);
-        assert!(probes.len() < edge.len() / 3 && patches.fetch(operator, &probes).is_ok());
+        assert!(probes.len() < edge.len() / 3 && patches.fetch(oracle, &probes).is_ok());
         let members: Vec<usize> = (0..4 * 61).collect();
         let local = patches.of(&members).unwrap();
         for &j in &edge {
             let spike: Vec<f64> = (0..stencil.grid.len()).map(|i| f64::from(i == j)).collect();
-            let column = operator.gram_times(&spike).ok().unwrap();
+            let column = oracle.gram_times(&spike).ok().unwrap();
             for &i in &members {
                 let found = local.between(i, j).unwrap_or(0.0);
                 assert!((found - column[i]).abs() <= 4.0 * PATCH_EDGE * stencil.peak(), "{i}, {j}");

@@ -2,7 +2,7 @@
 
 use crate::Error;
 use crate::math::vector::{dot, norm_squared, random};
-use crate::model::metered::{Metered, Step};
+use crate::oracle::{Oracle, Step};
 
 /// The largest relative mismatch put down to rounding. Single precision gives about 1e-7, and a
 /// hundred times that for long sums.
@@ -17,8 +17,6 @@ pub(crate) struct Sample {
     pub image: Vec<f64>,
     /// An estimate of the columns' mean squared norm.
     pub mean_norm: f64,
-    /// The relative rounding error of a call.
-    pub noise: f64,
 }
 
 impl Sample {
@@ -26,24 +24,24 @@ impl Sample {
         random(len, INPUT_SEED)
     }
 
-    /// One application, and one more for the adjoint test if the settings ask for it.
-    pub fn take(operator: &mut Metered) -> Step<Self> {
-        let (input, mut image) = (Self::input(operator.columns()), vec![0.0; operator.rows()]);
-        operator.apply(&input, &mut image)?;
-        let mut noise = f64::EPSILON;
-        if operator.settings.check_adjoint {
-            let (output, mut preimage) = (random(image.len(), OUTPUT_SEED), vec![0.0; input.len()]);
-            operator.adjoint(&output, &mut preimage)?;
-            // Against unit-variance noise, a product's typical size is the norm of its other factor.
-            let typical = norm_squared(&image).max(norm_squared(&preimage)).sqrt();
-            let mismatch = (dot(&image, &output) - dot(&input, &preimage)).abs() / typical;
-            if mismatch > ROUNDING_MISMATCH {
-                return Err(Error::WrongAdjoint { mismatch }.into());
-            }
-            if mismatch > DOUBLE_MISMATCH {
-                noise = mismatch.max(f32::EPSILON.into());
-            }
+    /// One application.
+    pub fn take(oracle: &mut Oracle) -> Step<Self> {
+        let (input, mut image) = (Self::input(oracle.columns()), vec![0.0; oracle.rows()]);
+        oracle.apply(&input, &mut image)?;
+        Ok(Self { mean_norm: norm_squared(&image) / norm_squared(&input), image })
+    }
+
+    /// Refuses a wrong adjoint, and otherwise returns the relative rounding error of a call: one application.
+    pub fn test_adjoint(&self, oracle: &mut Oracle) -> Step<f64> {
+        let (input, output) = (Self::input(oracle.columns()), random(oracle.rows(), OUTPUT_SEED));
+        let mut preimage = vec![0.0; input.len()];
+        oracle.adjoint(&output, &mut preimage)?;
+        // Against unit-variance noise, a product's typical size is the norm of its other factor.
+        let typical = norm_squared(&self.image).max(norm_squared(&preimage)).sqrt();
+        let mismatch = (dot(&self.image, &output) - dot(&input, &preimage)).abs() / typical;
+        if mismatch > ROUNDING_MISMATCH {
+            return Err(Error::WrongAdjoint { mismatch }.into());
         }
-        Ok(Self { mean_norm: norm_squared(&image) / norm_squared(&input), image, noise })
+        Ok(if mismatch > DOUBLE_MISMATCH { mismatch.max(f32::EPSILON.into()) } else { f64::EPSILON })
     }
 }

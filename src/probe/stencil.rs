@@ -7,7 +7,7 @@ use super::sample::Sample;
 use crate::Error;
 use crate::math::grid::{AXES, Grid, Position, combine, minus, plus};
 use crate::math::vector::{add_scaled, norm_squared};
-use crate::model::metered::{Metered, Step};
+use crate::oracle::{Oracle, Step};
 
 /// Unless some other column correlates this much with the central one, there is no local
 /// ill-conditioning to undo.
@@ -43,12 +43,12 @@ pub(crate) struct Stencil {
 
 impl Stencil {
     /// Two applications, and a third if the response looks local.
-    pub fn probe(operator: &mut Metered, sample: &Sample) -> Step<Option<Self>> {
-        let grid = operator.grid();
+    pub fn probe(oracle: &mut Oracle, sample: &Sample) -> Step<Option<Self>> {
+        let grid = oracle.grid();
         let center = grid.flat(grid.center()) as usize;
         let mut spike = vec![0.0; grid.len()];
         spike[center] = 1.0;
-        let values = operator.gram_times(&spike)?;
+        let values = oracle.gram_times(&spike)?;
         let peak = values[center];
         let above = |share: f64| {
             let values = &values;
@@ -69,7 +69,7 @@ impl Stencil {
         let neighbours = strongest.into_iter().map(offset).collect();
 
         let mut noise_response = spike;
-        operator.adjoint(&sample.image, &mut noise_response)?;
+        oracle.adjoint(&sample.image, &mut noise_response)?;
         let mut stencil =
             Self { grid, values, noise_response, periodic: true, error: 0.0, width, reach, neighbours };
         stencil.compare()?;

@@ -7,16 +7,16 @@ use ssnal_operators::{LinearOperator, Operator, Scalar, adjoint_test};
 use super::check::Side;
 use super::{Grouping, Problem, Statement, Values};
 use crate::Settings;
+use crate::engine::session::Session;
 use crate::error::{Error, require};
 use crate::model::Model;
 use crate::model::fit::Fit;
 use crate::model::penalties::entrywise::{Entry, Entrywise};
 use crate::model::penalties::groups::Groups;
 use crate::model::penalties::radial::{Profile, Radial};
-use crate::model::penalties::{Regularizer, Strength, Structure};
-use crate::model::real_view::{real_view, with_scaled_rows};
+use crate::model::penalties::{Blocks, Regularizer, Strength};
+use crate::oracle::real_view::{real_view, with_scaled_rows};
 use crate::probe::sample::ROUNDING_MISMATCH;
-use crate::solver::session::Session;
 
 impl<X: Scalar, Y: Scalar> Problem<X, Y> {
     pub(crate) fn input(&self) -> Side<'_> {
@@ -27,8 +27,8 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
         Side { name: "output", shape: self.operator.output_shape(), parts: Y::PARTS }
     }
 
-    /// Checks everything but `λ`, and readies the problem for solves.
-    pub(crate) fn session(&self, settings: &Settings) -> Result<Session, Error> {
+    /// Checks everything but `λ`, and readies the problem for solves. The model has a `λ` of zero.
+    pub(crate) fn session(&self, settings: &Settings) -> Result<(Session, Model), Error> {
         self.statement.check(self.input(), self.output())?;
         let session =
             self.statement.session(self.real_operator(), self.input(), &settings.with_lasting_stop());
@@ -53,20 +53,25 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
 }
 
 impl Statement {
-    fn session(&self, operator: Operator, input: Side<'_>, settings: &Settings) -> Result<Session, Error> {
-        let model = Model {
+    fn session(
+        &self,
+        operator: Operator,
+        input: Side<'_>,
+        settings: &Settings,
+    ) -> Result<(Session, Model), Error> {
+        let mut model = Model {
             fit: self.fit(&self.data.flat),
             regularizer: Regularizer {
                 strength: Strength { lambda: 0.0, l2: self.l2 },
-                structure: self.structure(input, None)?,
+                blocks: self.blocks(input, None)?,
             },
             linear: self.linear.as_ref().map(|c| c.flat.clone()).filter(|c| c.iter().any(|&c| c != 0.0)),
         };
-        let mut session = Session::new(operator, model, settings)?;
+        let mut session = Session::new(operator, settings)?;
         if self.normalize {
-            session.model.regularizer.structure = self.structure(input, Some(&session.squared_norms()?))?;
+            model.regularizer.blocks = self.blocks(input, Some(&session.squared_norms()?))?;
         }
-        Ok(session)
+        Ok((session, model))
     }
 
     /// `√w` for each real row, where a weighted squared loss is solved as a plain one.
@@ -93,7 +98,7 @@ impl Statement {
         }
     }
 
-    fn structure(&self, input: Side<'_>, squared_norms: Option<&[f64]>) -> Result<Arc<dyn Structure>, Error> {
+    fn blocks(&self, input: Side<'_>, squared_norms: Option<&[f64]>) -> Result<Arc<dyn Blocks>, Error> {
         let norm_of = |members: &[usize]| {
             let squares = squared_norms.map_or(1.0, |squares| {
                 members.iter().map(|&i| squares[i]).sum::<f64>() / members.len() as f64
@@ -119,7 +124,7 @@ impl Statement {
         Ok(Arc::new(Radial::new(groups, weights, profile)))
     }
 
-    fn entrywise(&self, len: usize, weight: impl Fn(usize) -> f64) -> Result<Arc<dyn Structure>, Error> {
+    fn entrywise(&self, len: usize, weight: impl Fn(usize) -> f64) -> Result<Arc<dyn Blocks>, Error> {
         let least = if self.is_nonnegative() { 0.0 } else { f64::NEG_INFINITY };
         let entry = |i| Entry {
             weight: weight(i),

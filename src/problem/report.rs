@@ -7,8 +7,8 @@ use ssnal_operators::Scalar;
 use super::Problem;
 use super::check::Side;
 use crate::Solution;
+use crate::engine::session::{Outcome, Session};
 use crate::math::vector::update;
-use crate::solver::session::{Outcome, Session};
 
 /// The share of `‖x‖₁` that the entries counted in `nnz` hold.
 const COUNTED_MASS: f64 = 0.999;
@@ -16,21 +16,21 @@ const COUNTED_MASS: f64 = 0.999;
 impl<X: Scalar, Y: Scalar> Problem<X, Y> {
     /// The outcome of the session's last solve, with the session's counts.
     pub(crate) fn report(&self, session: &Session, outcome: Outcome) -> Solution<X, Y> {
-        let Outcome { status, lambda, mut certified } = outcome;
+        let Outcome { status, model, mut certified } = outcome;
         if let Some(scales) = self.statement.row_scales() {
             update(&mut certified.dual, [&scales], |y, [scale]| y * scale);
         }
-        let counts = &session.operator.counts;
+        let counts = &session.oracle.meter.counts;
         Solution {
             x: shaped(self.input(), &certified.point.x),
             dual: shaped(self.output(), &certified.dual),
             debiased: None,
             status,
             noise: None,
-            lambda,
+            lambda: model.lambda(),
             objective: certified.gap.objective,
             gap: certified.gap.relative,
-            eta: session.model.eta(&certified.point),
+            eta: model.eta(&certified.point),
             nnz: significant_entries(&certified.point.x, X::PARTS),
             iterations: counts.iterations,
             applications: counts.applications,

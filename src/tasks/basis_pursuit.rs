@@ -5,11 +5,11 @@
 
 use super::constraint::{Constraint, Form, residual};
 use super::pareto::LEAST_RATIO;
-use super::sequence::{self, solve_to, unless_stopped};
+use super::sequence::{self, unless_stopped};
+use crate::engine::session::{Outcome, Session};
 use crate::math::vector::update;
-use crate::model::Point;
 use crate::model::fit::Fit;
-use crate::solver::session::{Outcome, Session};
+use crate::model::{Model, Point};
 use crate::{Error, Status};
 
 /// The factor on `λ` before a step, unless the last one cut the residual to `FAST` of what it was.
@@ -23,17 +23,18 @@ const FINAL_SHARE: f64 = 0.3;
 /// Steps at the limit of rounding after which the method has stalled, and steps of any kind.
 const PATIENCE: (usize, usize) = (12, 100);
 
-pub(super) fn solve(session: &mut Session, x0: Option<&[f64]>) -> Result<Outcome, Error> {
-    let (largest, mut start) = session.lambda_max()?;
-    let form = Form::new(Constraint::Residual(0.0), &session.model, session.operator.settings.tol, largest);
+pub(super) fn solve(session: &mut Session, model: &Model, x0: Option<&[f64]>) -> Result<Outcome, Error> {
+    let (largest, mut start) = session.lambda_max(model)?;
+    let form = Form::new(Constraint::Residual(0.0), model, session.settings.tol, largest);
     let mut lambda = largest;
     if x0.is_some() {
-        (start, lambda) = (sequence::start(session, x0, start)?, LOWER * largest);
+        (start, lambda) = (sequence::start(session, model, x0, start)?, LOWER * largest);
     }
     let (mut tol, mut last_residual, mut stalls, mut steps) = (LOOSEST, 0.0, 0, 0);
+    let mut shifted = model.clone();
     loop {
-        let lasso = solve_to(session, tol, lambda, start)?;
-        let bound = form.bound(&session.model, &lasso.certified);
+        let lasso = session.solve(&shifted.with_lambda(lambda), tol, start)?;
+        let bound = form.bound(&lasso.model, &lasso.certified);
         let mut point = lasso.certified.point.clone();
         form.model.update_loss(&mut point);
         steps += 1;
@@ -48,12 +49,13 @@ pub(super) fn solve(session: &mut Session, x0: Option<&[f64]>) -> Result<Outcome
             (stalls == PATIENCE.0 || steps == PATIENCE.1).then_some(Status::Stalled)
         };
         let mut gradient = point.gradient.clone();
-        let updated = unless_stopped(session.operator.adjoint(&point.residual, &mut gradient))?;
+        let updated = unless_stopped(session.oracle.adjoint(&point.residual, &mut gradient))?;
         point.gradient = gradient;
         if let Some(status) = ended.or(updated.err()) {
-            session.model = form.model.clone();
-            session.model.regularizer.strength.lambda = 0.0;
-            return Ok(Outcome { lambda: 0.0, ..form.outcome(status, lasso, point, bound) });
+            return Ok(Outcome {
+                model: model.with_lambda(0.0),
+                ..form.outcome(status, lasso, point, bound)
+            });
         }
 
         let misfit = residual(&point) / form.data_norm;
@@ -61,20 +63,20 @@ pub(super) fn solve(session: &mut Session, x0: Option<&[f64]>) -> Result<Outcome
         let factor = if is_fast { 1.0 } else { LOWER };
         // At x = 0 the residual holds no shrinkage to add back.
         let memory = if lambda == largest { 0.0 } else { factor };
-        start = shift_data(session, &form, point, &lasso.certified.point, memory);
+        (shifted, start) = shift_data(model, point, &lasso.certified.point, memory);
         (lambda, last_residual) = (factor * lambda, misfit);
         tol = (LOOSENESS * misfit).min(LOOSEST).max(FINAL_SHARE * form.tol);
     }
 }
 
-/// Sets the data to `b − memory · y` for the residual `y` of `solved`, and restates `point` for them.
-fn shift_data(session: &mut Session, form: &Form, mut point: Point, solved: &Point, memory: f64) -> Point {
-    let mut data = form.model.fit.data.to_vec();
+/// The model on the data `b − memory · y` for the residual `y` of `solved`, and `point` restated for it.
+fn shift_data(model: &Model, mut point: Point, solved: &Point, memory: f64) -> (Model, Point) {
+    let mut data = model.fit.data.to_vec();
     update(&mut data, [&solved.residual], move |b, [y]| b - memory * y);
-    session.model.fit = Fit::squared(data.into());
-    session.model.update_loss(&mut point);
+    let shifted = model.with_fit(Fit::squared(data.into()));
+    shifted.update_loss(&mut point);
     update(&mut point.gradient, [&solved.gradient], move |own, [added]| own + memory * added);
     // A gradient made of sums proves nothing.
     point.fresh = false;
-    point
+    (shifted, point)
 }

@@ -7,9 +7,10 @@ use ndarray::{AsArray, Dimension};
 use rayon::prelude::*;
 use ssnal_operators::Scalar;
 
-use crate::model::metered::Counts;
+use crate::engine::session::Session;
+use crate::model::Model;
+use crate::oracle::Counts;
 use crate::problem::{Target, Values};
-use crate::solver::session::Session;
 use crate::{Error, Problem, Settings, Solution};
 
 /// One data vector of a batch. It takes from the problem whatever it does not set itself.
@@ -51,12 +52,14 @@ impl<X: Scalar, Y: Scalar> BatchItem<X, Y> {
 pub struct Prepared<X: Scalar = f64, Y: Scalar = X> {
     problem: Problem<X, Y>,
     session: Session,
+    model: Model,
 }
 
 impl<X: Scalar, Y: Scalar> Problem<X, Y> {
     /// Checks the problem and its adjoint once, for any number of later batches.
     pub fn prepare(&self, settings: &Settings) -> Result<Prepared<X, Y>, Error> {
-        Ok(Prepared { problem: self.clone(), session: self.session(settings)? })
+        let (session, model) = self.session(settings)?;
+        Ok(Prepared { problem: self.clone(), session, model })
     }
 
     /// Solves the problem for each item in place of its own data, in parallel and sharing probes.
@@ -80,10 +83,8 @@ impl<X: Scalar, Y: Scalar> Prepared<X, Y> {
         settings: &Settings,
     ) -> Result<Vec<Solution<X, Y>>, Error> {
         settings.validate()?;
-        let operator = &mut self.session.operator;
-        let unreported = std::mem::take(&mut operator.counts);
-        operator.restart(&settings.with_lasting_stop());
-        operator.counts = unreported;
+        self.session.settings = settings.with_lasting_stop();
+        self.session.oracle.restart(&self.session.settings);
         self.solve_all(items)
     }
 
@@ -98,9 +99,9 @@ impl<X: Scalar, Y: Scalar> Prepared<X, Y> {
         let problems = items.iter().enumerate().map(stated).collect::<Result<Vec<_>, _>>()?;
         let Some((first, rest)) = problems.split_first() else { return Ok(Vec::new()) };
         let solve = |session: &mut Session, (problem, target): &(Problem<X, Y>, Target)| {
-            session.model.fit = problem.statement.fit(&problem.statement.data.flat);
-            let solution = problem.solve_in(session, *target);
-            session.operator.counts = Counts::default();
+            let model = self.model.with_fit(problem.statement.fit(&problem.statement.data.flat));
+            let solution = problem.solve_in(session, &model, *target);
+            session.oracle.meter.counts = Counts::default();
             solution
         };
         // The others all start from what the first has learned, so no result depends on their scheduling.

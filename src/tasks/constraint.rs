@@ -8,11 +8,11 @@
 //! The `y` is the dual point of a Lasso solve.
 
 use crate::Status;
+use crate::engine::certify::Certified;
+use crate::engine::session::Outcome;
 use crate::math::vector::{dot, norm_squared, update};
-use crate::model::certificate::safe_share;
+use crate::model::gap::safe_share;
 use crate::model::{Model, Point};
-use crate::solver::certify::Certified;
-use crate::solver::session::Outcome;
 
 /// A residual is out of reach once any `x` that meets it is proven this many times larger than both the
 /// latest `x` and the size that the data suggest. Rounding rules out an exact proof.
@@ -38,7 +38,7 @@ pub(super) struct Bound {
 
 /// `N(x)`.
 pub(super) fn norm(model: &Model, point: &Point) -> f64 {
-    model.regularizer.structure.measure(&point.x, &point.x).0
+    model.regularizer.blocks.measure(&point.x, &point.x).0
 }
 
 /// `‖A x − b‖`.
@@ -127,6 +127,6 @@ impl Form {
     pub fn outcome(&self, status: Status, lasso: Outcome, point: Point, bound: Bound) -> Outcome {
         let mut gap = lasso.certified.gap;
         (gap.objective, gap.relative) = (self.objective(&point).0, self.gap(&point, &bound));
-        Outcome { status, lambda: lasso.lambda, certified: Certified { point, dual: bound.dual, gap } }
+        Outcome { status, model: lasso.model, certified: Certified { point, dual: bound.dual, gap } }
     }
 }

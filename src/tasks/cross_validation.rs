@@ -5,11 +5,11 @@ use ssnal_operators::Scalar;
 
 use super::path::Lambdas;
 use super::sequence::{Trail, unless_stopped};
+use crate::engine::session::Session;
 use crate::error::require;
 use crate::model::Model;
-use crate::model::metered::Counts;
+use crate::oracle::Counts;
 use crate::problem::Values;
-use crate::solver::session::Session;
 use crate::{Error, Problem, Settings, Solution, Status};
 
 /// How the measurements are split: at random, into folds of equal size. The default is 5 folds.
@@ -72,7 +72,7 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
         folds: Folds,
         settings: &Settings,
     ) -> Result<CrossValidation<X, Y>, Error> {
-        let mut session = self.session(settings)?;
+        let (mut session, model) = self.session(settings)?;
         let weights = self
             .statement
             .sample_weight
@@ -85,7 +85,7 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
             folds.count,
             measured.len()
         );
-        let (mut lambdas, start) = self.resolve(&mut session, lambdas)?;
+        let (mut lambdas, start) = self.resolve(&mut session, &model, lambdas)?;
         fastrand::Rng::with_seed(folds.seed).shuffle(&mut measured);
         let score = |fold| {
             let (mut kept, mut held) = (weights.clone(), vec![0.0; weights.len()]);
@@ -94,7 +94,7 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
                 .skip(fold)
                 .step_by(folds.count)
                 .for_each(|&i| std::mem::swap(&mut kept[i], &mut held[i]));
-            self.score(&session, &lambdas, &kept, &held)
+            self.score(&session, &model, &lambdas, &kept, &held)
         };
         let scores = (0..folds.count).into_par_iter().map(score).collect::<Result<Vec<_>, _>>()?;
 
@@ -102,7 +102,7 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
         let (errors, standard_errors): (Vec<f64>, _) =
             (0..finished).map(|k| mean_and_error(&scores, k)).unzip();
         let best = (0..finished).min_by(|&a, &b| errors[a].total_cmp(&errors[b])).unwrap_or(0);
-        let outcome = session.solve(lambdas[best], start)?;
+        let outcome = session.solve(&model.with_lambda(lambdas[best]), settings.tol, start)?;
         let mut solution = self.finish(&mut session, outcome)?;
         for Scores { stopped, counts, .. } in &scores {
             solution.status = stopped.unwrap_or(solution.status);
@@ -117,39 +117,48 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
     }
 
     /// Fits the measurements under the weights `kept` along the path, and scores them under `held`.
-    fn score(&self, whole: &Session, lambdas: &[f64], kept: &[f64], held: &[f64]) -> Result<Scores, Error> {
-        let (mut training, mut testing) = (self.reweighted(whole, kept), self.reweighted(whole, held));
+    fn score(
+        &self,
+        whole: &Session,
+        model: &Model,
+        lambdas: &[f64],
+        kept: &[f64],
+        held: &[f64],
+    ) -> Result<Scores, Error> {
+        let (mut training, mut fitted) = self.reweighted(whole, model, kept);
+        let (mut testing, scored) = self.reweighted(whole, model, held);
         let (kept, held) = (kept.iter().sum::<f64>(), held.iter().sum::<f64>());
         let share = kept / (kept + held);
-        training.model.regularizer.strength.l2 *= share;
-        training.model.linear = whole.model.linear.as_ref().map(|c| c.iter().map(|c| share * c).collect());
-        training.operator.unlimited(|operator| training.probes.sample(operator))?;
-        let mut trail = Trail::new(training.point_at(self.x0_values())?);
+        fitted.regularizer.strength.l2 *= share;
+        fitted.linear = model.linear.as_ref().map(|c| c.iter().map(|c| share * c).collect());
+        training.oracle.unlimited(|oracle| training.probes.sample(oracle))?;
+        let mut trail = Trail::new(training.point_at(&fitted, self.x0_values())?);
         let (mut errors, mut stopped) = (Vec::new(), None);
         for lambda in lambdas {
-            let outcome = trail.solve(&mut training, share * lambda, whole.operator.settings.tol)?;
+            let outcome =
+                trail.solve(&mut training, &fitted.with_lambda(share * lambda), whole.settings.tol)?;
             let mut point = outcome.certified.point;
             stopped = match outcome.status {
                 status if status.is_stop() => Some(status),
-                _ => unless_stopped(testing.model.update_image(&mut testing.operator, &mut point))?.err(),
+                _ => unless_stopped(scored.update_image(&mut testing.oracle, &mut point))?.err(),
             };
             if stopped.is_some() {
                 break;
             }
-            errors.push(2.0 * (point.loss - testing.model.fit.least) / held);
+            errors.push(2.0 * (point.loss - scored.fit.least) / held);
         }
-        training.operator.counts.applications += testing.operator.counts.applications;
-        Ok(Scores { errors, stopped, counts: training.operator.counts })
+        training.oracle.meter.counts.applications += testing.oracle.meter.counts.applications;
+        Ok(Scores { errors, stopped, counts: training.oracle.meter.counts })
     }
 
-    /// A session like `whole`, with the same penalty, under other sample weights.
-    fn reweighted(&self, whole: &Session, weights: &[f64]) -> Session {
+    /// A session like `whole` and a model like `model`, under other sample weights.
+    fn reweighted(&self, whole: &Session, model: &Model, weights: &[f64]) -> (Session, Model) {
         let problem = self.clone().with(|statement| statement.sample_weight = Some(Values::new(weights)));
-        let model = Model { fit: problem.statement.fit(&problem.statement.data.flat), ..whole.model.clone() };
-        let mut operator = whole.operator.sibling(problem.real_operator());
+        let oracle = whole.oracle.sibling(problem.real_operator());
         // The whole has passed the test, which a fold that keeps only rounding would fail.
-        operator.settings.check_adjoint = false;
-        Session { operator, model, probes: whole.probes.reweighted() }
+        let settings = whole.settings.clone().check_adjoint(false);
+        let fit = problem.statement.fit(&problem.statement.data.flat);
+        (Session { oracle, probes: whole.probes.reweighted(), settings }, model.with_fit(fit))
     }
 }
 

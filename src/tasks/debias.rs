@@ -1,12 +1,12 @@
 //! The least-squares refit on the support, which undoes the penalty's shrinkage.
 
 use super::sequence::unless_stopped;
+use crate::engine::session::{Outcome, Session};
+use crate::linear::System;
+use crate::linear::cg::ConjugateGradient;
+use crate::linear::preconditioners::best_known;
 use crate::math::vector::{add_scaled, gather, norm_squared, update};
-use crate::model::Point;
 use crate::model::face::Face;
-use crate::solver::session::Session;
-use crate::system::System;
-use crate::system::cg::{ConjugateGradient, Preconditioner};
 use crate::{Error, Status};
 
 /// A gradient below this many units of rounding in `Aᵀ r` is zero. On dependent columns, CG diverges past it.
@@ -26,8 +26,8 @@ pub(super) struct Refit {
 
 /// Minimises `‖A x − b‖` over the entries that are off their kinks and bounds, until the gradient on
 /// them is `tol` times what it was.
-pub(super) fn refit(session: &mut Session, point: &Point, tol: f64) -> Result<Refit, Error> {
-    let Session { operator, model, probes } = session;
+pub(super) fn refit(session: &mut Session, solved: &Outcome, tol: f64) -> Result<Refit, Error> {
+    let (Session { oracle, probes, .. }, model, point) = (session, &solved.model, &solved.certified.point);
     let indices = model.regularizer.face(&point.x).indices;
     let face = Face { diagonal: vec![0.0; indices.len()], indices, ..Face::default() };
     let system = System { face: &face, shift: 0.0, weights: None };
@@ -35,7 +35,7 @@ pub(super) fn refit(session: &mut Session, point: &Point, tol: f64) -> Result<Re
     if face.len() == 0 {
         return Ok(refit);
     }
-    let preconditioner = match unless_stopped(Preconditioner::best_known(operator, probes, &system))? {
+    let preconditioner = match unless_stopped(best_known(oracle, probes, system))? {
         Ok(preconditioner) => preconditioner,
         Err(status) => return Ok(Refit { stopped: Some(status), ..refit }),
     };
@@ -43,12 +43,12 @@ pub(super) fn refit(session: &mut Session, point: &Point, tol: f64) -> Result<Re
     update(&mut rhs, [], |gradient, []| -gradient);
     let (enough, rounding) =
         (tol * tol * norm_squared(&rhs), (GRADIENT_NOISE * probes.noise()).powi(2) * refit.misfit);
-    let mut cg = ConjugateGradient::new(operator, system, &preconditioner, rhs);
+    let mut cg = ConjugateGradient::new(oracle, system, &*preconditioner, rhs);
     for _ in 0..STEPS_PER_ENTRY * face.len() {
         if norm_squared(&cg.residual) <= enough.max(rounding * cg.curvature) {
             break;
         }
-        let stepped = unless_stopped(cg.step(operator))?;
+        let stepped = unless_stopped(cg.step(oracle))?;
         if stepped != Ok(true) {
             refit.stopped = stepped.err();
             break;

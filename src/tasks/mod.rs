@@ -15,10 +15,11 @@ pub use cross_validation::{CrossValidation, Folds};
 pub use path::Lambdas;
 use ssnal_operators::Scalar;
 
+use crate::engine::session::{Outcome, Session};
 use crate::error::require;
+use crate::model::Model;
 use crate::problem::report::shaped;
 use crate::problem::{Problem, Target};
-use crate::solver::session::{Outcome, Session};
 use crate::{Error, Settings, Solution};
 use constraint::Constraint;
 
@@ -26,39 +27,45 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
     /// Solves the problem. A solve that stops early is not an error: see [`Solution::status`].
     pub fn solve(&self, settings: &Settings) -> Result<Solution<X, Y>, Error> {
         let target = self.statement.checked_target()?;
-        self.solve_in(&mut self.session(settings)?, target)
+        let (mut session, model) = self.session(settings)?;
+        self.solve_in(&mut session, &model, target)
     }
 
-    fn solve_in(&self, session: &mut Session, target: Target) -> Result<Solution<X, Y>, Error> {
+    fn solve_in(
+        &self,
+        session: &mut Session,
+        model: &Model,
+        target: Target,
+    ) -> Result<Solution<X, Y>, Error> {
         require!(
-            session.operator.settings.eta_tol.is_none()
+            session.settings.eta_tol.is_none()
                 || !matches!(target, Target::ResidualNorm(_) | Target::L1Norm(_)),
             "eta_tol cannot be combined with residual_norm or l1_norm; use tol alone"
         );
-        let mut noise = None;
+        let (mut noise, tol) = (None, session.settings.tol);
         let outcome = match target {
             Target::Lambda(lambda) => {
-                let start = session.point_at(self.x0_values())?;
-                session.solve(lambda, start)?
+                let start = session.point_at(model, self.x0_values())?;
+                session.solve(&model.with_lambda(lambda), tol, start)?
             }
             Target::LambdaRatio(ratio) => {
-                let (largest, at_largest) = session.lambda_max()?;
-                let start = sequence::start(session, self.x0_values(), at_largest)?;
-                session.solve(ratio * largest, start)?
+                let (largest, at_largest) = session.lambda_max(model)?;
+                let start = sequence::start(session, model, self.x0_values(), at_largest)?;
+                session.solve(&model.with_lambda(ratio * largest), tol, start)?
             }
-            Target::ResidualNorm(0.0) => basis_pursuit::solve(session, self.x0_values())?,
+            Target::ResidualNorm(0.0) => basis_pursuit::solve(session, model, self.x0_values())?,
             Target::ResidualNorm(most) => {
-                pareto::solve(session, Constraint::Residual(most), self.x0_values())?
+                pareto::solve(session, model, Constraint::Residual(most), self.x0_values())?
             }
-            Target::L1Norm(most) => pareto::solve(session, Constraint::Norm(most), self.x0_values())?,
+            Target::L1Norm(most) => pareto::solve(session, model, Constraint::Norm(most), self.x0_values())?,
             Target::Noise(level) => {
                 noise = Some(level);
-                let start = session.point_at(self.x0_values())?;
-                let lambda = level * noise::lambda_per_level(session, Y::PARTS)?;
-                session.solve(lambda, start)?
+                let start = session.point_at(model, self.x0_values())?;
+                let lambda = level * noise::lambda_per_level(session, model, Y::PARTS)?;
+                session.solve(&model.with_lambda(lambda), tol, start)?
             }
             Target::EstimatedNoise => {
-                let (outcome, level) = noise::estimate(session, self.weighted_rows(), Y::PARTS)?;
+                let (outcome, level) = noise::estimate(session, model, self.weighted_rows(), Y::PARTS)?;
                 noise = Some(level);
                 outcome
             }
@@ -80,7 +87,7 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
     fn finish(&self, session: &mut Session, mut outcome: Outcome) -> Result<Solution<X, Y>, Error> {
         let mut debiased = None;
         if self.statement.debias {
-            let refit = debias::refit(session, &outcome.certified.point, session.operator.settings.tol)?;
+            let refit = debias::refit(session, &outcome, session.settings.tol)?;
             outcome.status = refit.stopped.unwrap_or(outcome.status);
             debiased = Some(shaped(self.input(), &refit.x));
         }

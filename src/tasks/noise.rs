@@ -8,8 +8,9 @@ use std::f64::consts::TAU;
 use super::debias::refit;
 use super::sequence::{Trail, unless_stopped};
 use crate::Error;
+use crate::engine::session::{Outcome, Session};
 use crate::error::require;
-use crate::solver::session::{Outcome, Session};
+use crate::model::Model;
 
 /// Draws of noise. `λ` is the mean of their thresholds plus one standard deviation, which about one
 /// draw in seven exceeds.
@@ -30,27 +31,27 @@ const ROUGH: f64 = 1e-2;
 const SETTLED: (f64, usize) = (0.01, 20);
 
 /// `λ` for noise of level 1 in measurements of `parts` reals each.
-pub(super) fn lambda_per_level(session: &mut Session, parts: usize) -> Result<f64, Error> {
-    let Session { operator, model, .. } = session;
-    let structure = &model.regularizer.structure;
-    let slope_at_zero = structure.slopes().0;
+pub(super) fn lambda_per_level(session: &mut Session, model: &Model, parts: usize) -> Result<f64, Error> {
+    let Session { oracle, settings, .. } = session;
+    let blocks = &model.regularizer.blocks;
+    let slope_at_zero = blocks.slopes().0;
     require!(
         slope_at_zero > 0.0,
         "noise cannot be combined with a penalty that is flat at zero; give lambda"
     );
-    let (zeros, mut pullback) = (vec![0.0; operator.columns()], vec![0.0; operator.columns()]);
+    let (zeros, mut pullback) = (vec![0.0; oracle.columns()], vec![0.0; oracle.columns()]);
     let (mut generator, mut thresholds) = (fastrand::Rng::with_seed(SEED), Vec::new());
     for _ in 0..DRAWS {
         let normal = |_| (-2.0 * (1.0 - generator.f64()).ln()).sqrt() * (TAU * generator.f64()).cos();
-        let draw: Vec<f64> = (0..operator.rows()).map(normal).collect();
-        if unless_stopped(operator.adjoint(&draw, &mut pullback))?.is_err() {
-            if !thresholds.is_empty() || operator.counts.applications >= operator.settings.max_applications {
+        let draw: Vec<f64> = (0..oracle.rows()).map(normal).collect();
+        if unless_stopped(oracle.adjoint(&draw, &mut pullback))?.is_err() {
+            if !thresholds.is_empty() || oracle.meter.counts.applications >= settings.max_applications {
                 break;
             }
             // Even a solve that stops at once reports a λ.
-            operator.unlimited(|operator| operator.adjoint(&draw, &mut pullback))?;
+            oracle.unlimited(|oracle| oracle.adjoint(&draw, &mut pullback))?;
         }
-        thresholds.push(structure.measure(&zeros, &pullback).1);
+        thresholds.push(blocks.measure(&zeros, &pullback).1);
     }
     let count = thresholds.len().max(1) as f64;
     let mean = thresholds.iter().sum::<f64>() / count;
@@ -64,23 +65,28 @@ pub(super) fn lambda_per_level(session: &mut Session, parts: usize) -> Result<f6
 ///
 /// A large `σ` that selects nothing can reproduce itself as well, and so can a small one that fits the noise.
 /// The search therefore starts from the least error of prediction along the path, which is a little above `σ`.
-pub(super) fn estimate(session: &mut Session, rows: usize, parts: usize) -> Result<(Outcome, f64), Error> {
-    let (largest, start) = session.lambda_max()?;
-    let per_level = lambda_per_level(session, parts)?;
-    let (rows, tol) = (rows as f64, session.operator.settings.tol);
+pub(super) fn estimate(
+    session: &mut Session,
+    model: &Model,
+    rows: usize,
+    parts: usize,
+) -> Result<(Outcome, f64), Error> {
+    let (largest, start) = session.lambda_max(model)?;
+    let per_level = lambda_per_level(session, model, parts)?;
+    let (rows, tol) = (rows as f64, session.settings.tol);
     let spare = |free: usize| (rows - free as f64).max(1.0);
     let lambda_for =
         |variance: f64| (per_level * (parts as f64 * variance).sqrt()).max(LEAST_RATIO * largest);
     let (mut trail, mut lambda, mut least, mut rounds) = (Trail::new(start), largest, f64::INFINITY, None);
     let outcome = loop {
-        let outcome = trail.solve(session, lambda, ROUGH.max(tol))?;
+        let outcome = trail.solve(session, &model.with_lambda(lambda), ROUGH.max(tol))?;
         let point = &outcome.certified.point;
         if outcome.status.is_stop() {
             break outcome;
         }
         let Some(round) = rounds else {
             // Generalised cross-validation gives the error of prediction.
-            let free = session.model.regularizer.face(&point.x).len();
+            let free = model.regularizer.face(&point.x).len();
             let called_for = lambda_for(2.0 * point.loss * rows / spare(free).powi(2));
             let within_noise = called_for >= WITHIN_NOISE.0 * lambda && called_for >= WITHIN_NOISE.1 * least;
             least = least.min(called_for);
@@ -88,13 +94,13 @@ pub(super) fn estimate(session: &mut Session, rows: usize, parts: usize) -> Resu
             (lambda, rounds) = if arrived { (least, Some(1)) } else { (DESCENT * lambda, None) };
             continue;
         };
-        let refit = refit(session, point, ROUGH)?;
+        let refit = refit(session, &outcome, ROUGH)?;
         let called_for = lambda_for(refit.misfit / spare(refit.free));
         if (called_for - lambda).abs() <= SETTLED.0 * lambda || round == SETTLED.1 {
-            break trail.solve(session, called_for, tol)?;
+            break trail.solve(session, &model.with_lambda(called_for), tol)?;
         }
         (lambda, rounds) = (called_for, Some(round + 1));
     };
-    let level = if per_level > 0.0 { outcome.lambda / per_level } else { 0.0 };
+    let level = if per_level > 0.0 { outcome.model.lambda() / per_level } else { 0.0 };
     Ok((outcome, level))
 }

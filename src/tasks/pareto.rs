@@ -5,9 +5,9 @@
 
 use super::constraint::{Constraint, Form, norm, residual};
 use super::sequence::{self, Trail, unless_stopped};
+use crate::engine::session::{Outcome, Session};
 use crate::math::vector::{dot, norm_squared, update};
-use crate::model::Point;
-use crate::solver::session::{Outcome, Session};
+use crate::model::{Model, Point};
 use crate::{Error, Status};
 
 /// The longest step in `log λ`: a factor of 5, which a warm start still bridges well.
@@ -33,29 +33,30 @@ const PATIENCE: (usize, usize) = (12, 100);
 
 pub(super) fn solve(
     session: &mut Session,
+    model: &Model,
     constraint: Constraint,
     x0: Option<&[f64]>,
 ) -> Result<Outcome, Error> {
-    let origin = session.point_at(None)?;
-    let (largest, mut start) = session.lambda_max()?;
-    let form = Form::new(constraint, &session.model, session.operator.settings.tol, largest);
+    let origin = session.point_at(model, None)?;
+    let (largest, mut start) = session.lambda_max(model)?;
+    let form = Form::new(constraint, model, session.settings.tol, largest);
     let (mut lambda, mut tol) = (largest, form.tol);
     if x0.is_some() && mismatch(&form, &start) > 0.0 {
         // The gradient at a solution shows its λ.
-        start = sequence::start(session, x0, start)?;
-        lambda = session.model.gap(&start).gauge.clamp(form.tol * largest, largest);
+        start = sequence::start(session, model, x0, start)?;
+        lambda = model.gap(&start).gauge.clamp(form.tol * largest, largest);
         tol = LOOSENESS;
     }
     let (mut trail, mut secant) = (Trail::new(start), Secant::default());
     let (mut looseness, mut final_share, mut stalls, mut solves) = (LOOSENESS, FINAL_SHARE, 0, 0);
     loop {
-        let lasso = trail.solve(session, lambda, tol)?;
-        let (solved, bound) = (&lasso.certified.point, form.bound(&session.model, &lasso.certified));
+        let lasso = trail.solve(session, &model.with_lambda(lambda), tol)?;
+        let (solved, bound) = (&lasso.certified.point, form.bound(&lasso.model, &lasso.certified));
         let mut point = onto_constraint(&form, lambda, &origin, solved);
         let mut stopped = Some(lasso.status).filter(|status| status.is_stop());
         if !point.fresh && form.gap(&point, &bound) <= form.tol {
             let mut fresh = point.clone();
-            match unless_stopped(form.model.update(&mut session.operator, &mut fresh))? {
+            match unless_stopped(form.model.update(&mut session.oracle, &mut fresh))? {
                 Ok(()) => point = fresh,
                 Err(status) => stopped = Some(status),
             }

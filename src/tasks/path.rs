@@ -3,10 +3,10 @@
 use ssnal_operators::Scalar;
 
 use super::sequence::{Trail, start};
+use crate::engine::session::Session;
 use crate::error::require;
-use crate::model::Point;
-use crate::model::metered::Counts;
-use crate::solver::session::Session;
+use crate::model::{Model, Point};
+use crate::oracle::Counts;
 use crate::{Error, Problem, Settings, Solution};
 
 /// Far more points than any plot or choice needs; it keeps a mistyped count from exhausting memory.
@@ -35,19 +35,19 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
     /// Each solution counts its own work, but the limits and the callback hold for the whole path. If they
     /// stop it, the last solution returned has the status that says so.
     pub fn path(&self, lambdas: &Lambdas, settings: &Settings) -> Result<Vec<Solution<X, Y>>, Error> {
-        let mut session = self.session(settings)?;
-        let (lambdas, start) = self.resolve(&mut session, lambdas)?;
+        let (mut session, model) = self.session(settings)?;
+        let (lambdas, start) = self.resolve(&mut session, &model, lambdas)?;
         let (mut trail, mut before, mut solutions) = (Trail::new(start), Counts::default(), Vec::new());
         for lambda in lambdas {
-            let outcome = trail.solve(&mut session, lambda, settings.tol)?;
+            let outcome = trail.solve(&mut session, &model.with_lambda(lambda), settings.tol)?;
             let solution = since(self.finish(&mut session, outcome)?, &before);
             let stopped = solution.status.is_stop();
             solutions.push(solution);
             if stopped {
                 break;
             }
-            session.operator.counts.routes.clear();
-            before = session.operator.counts.clone();
+            session.oracle.meter.counts.routes.clear();
+            before = session.oracle.meter.counts.clone();
         }
         Ok(solutions)
     }
@@ -56,6 +56,7 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
     pub(super) fn resolve(
         &self,
         session: &mut Session,
+        model: &Model,
         lambdas: &Lambdas,
     ) -> Result<(Vec<f64>, Point), Error> {
         let (name, values) = match *lambdas {
@@ -80,12 +81,12 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
         require!(!values.is_empty(), "the path has no points; give at least one lambda");
         values.iter().try_for_each(|&value| self.statement.check_lambda(name, value))?;
         if matches!(lambdas, Lambdas::Absolute(_)) {
-            return Ok((values, session.point_at(self.x0_values())?));
+            return Ok((values, session.point_at(model, self.x0_values())?));
         }
-        let (largest, at_largest) = session.lambda_max()?;
+        let (largest, at_largest) = session.lambda_max(model)?;
         Ok((
             values.iter().map(|ratio| ratio * largest).collect(),
-            start(session, self.x0_values(), at_largest)?,
+            start(session, model, self.x0_values(), at_largest)?,
         ))
     }
 }

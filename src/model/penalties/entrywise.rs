@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Strength, Structure};
+use super::{Blocks, Strength};
 use crate::math::vector::{clamped, larger, reduce, sums, update};
 use crate::model::face::Face;
 
@@ -146,7 +146,7 @@ impl Entrywise {
     }
 }
 
-impl Structure for Entrywise {
+impl Blocks for Entrywise {
     fn measure(&self, x: &[f64], gradient: &[f64]) -> (f64, f64) {
         let merge = |[a, b]: [f64; 2], [c, d]: [f64; 2]| [a + c, larger(b, d)];
         let measured = with_entries!(self, [x, gradient], |inputs, split| {
@@ -213,7 +213,7 @@ impl Structure for Entrywise {
         indices
     }
 
-    fn restrict(&self, indices: &[usize]) -> Arc<dyn Structure> {
+    fn restrict(&self, indices: &[usize]) -> Arc<dyn Blocks> {
         Arc::new(Self::new(indices.len(), |k| self.entry(indices[k])))
     }
 

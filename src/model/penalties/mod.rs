@@ -39,8 +39,8 @@ pub(crate) struct Strength {
     pub l2: f64,
 }
 
-/// How a penalty is put together from entries or groups.
-pub(crate) trait Structure: Send + Sync {
+/// The blocks that a penalty sums over: single entries, or groups.
+pub(crate) trait Blocks: Send + Sync {
     /// The sum that `λ` multiplies, and the least `λ` at which `−gradient` is within the dual ball.
     /// Unpenalised entries, and entries held by a bound, do not count towards the second.
     fn measure(&self, x: &[f64], gradient: &[f64]) -> (f64, f64);
@@ -65,7 +65,7 @@ pub(crate) trait Structure: Send + Sync {
     fn close(&self, indices: Vec<usize>) -> Vec<usize>;
 
     /// The same penalty on a closed set of entries alone, numbered in the order given.
-    fn restrict(&self, indices: &[usize]) -> Arc<dyn Structure>;
+    fn restrict(&self, indices: &[usize]) -> Arc<dyn Blocks>;
 
     /// True only if the conjugate at `μ = 0` is zero throughout the dual ball, which saves computing it.
     fn is_norm(&self) -> bool;
@@ -85,18 +85,18 @@ pub(crate) trait Structure: Send + Sync {
 #[derive(Clone)]
 pub(crate) struct Regularizer {
     pub strength: Strength,
-    pub structure: Arc<dyn Structure>,
+    pub blocks: Arc<dyn Blocks>,
 }
 
 impl Regularizer {
     pub fn with_lambda(&self, lambda: f64) -> Self {
-        Self { strength: Strength { lambda, ..self.strength }, structure: self.structure.clone() }
+        Self { strength: Strength { lambda, ..self.strength }, blocks: self.blocks.clone() }
     }
 
     /// `p(x)`, and the least `λ` at which `−gradient` is within the dual ball.
     pub fn measure(&self, x: &[f64], gradient: &[f64]) -> (f64, f64) {
         let Strength { lambda, l2 } = self.strength;
-        let (sum, gauge) = self.structure.measure(x, gradient);
+        let (sum, gauge) = self.blocks.measure(x, gradient);
         (lambda * sum + if l2 > 0.0 { 0.5 * l2 * norm_squared(x) } else { 0.0 }, gauge)
     }
 
@@ -107,7 +107,7 @@ impl Regularizer {
 
     /// `v ← prox_{step·p}(v)`.
     pub fn prox(&self, v: &mut [f64], step: f64) {
-        self.structure.prox(self.strength, v, step);
+        self.blocks.prox(self.strength, v, step);
     }
 
     /// `out = prox_{step·p}(x − step · gradient)`.
@@ -117,6 +117,6 @@ impl Regularizer {
     }
 
     pub fn face(&self, x: &[f64]) -> Face {
-        self.structure.face(self.strength, x)
+        self.blocks.face(self.strength, x)
     }
 }

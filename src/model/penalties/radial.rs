@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use super::groups::Groups;
-use super::{Penalty, Strength, Structure, modulus};
+use super::{Blocks, Penalty, Strength, modulus};
 use crate::model::face::Face;
 
 /// Newton's method on a group's dual norm is exact in a few steps; this only bounds the loop.
@@ -105,7 +105,7 @@ fn norm(members: &[usize], x: &[f64]) -> f64 {
     members.iter().map(|&i| x[i] * x[i]).sum::<f64>().sqrt()
 }
 
-impl Structure for Radial {
+impl Blocks for Radial {
     fn measure(&self, x: &[f64], gradient: &[f64]) -> (f64, f64) {
         if self.plain_pairs {
             return modulus::measure(x, gradient);
@@ -218,7 +218,7 @@ impl Structure for Radial {
         closed
     }
 
-    fn restrict(&self, indices: &[usize]) -> Arc<dyn Structure> {
+    fn restrict(&self, indices: &[usize]) -> Arc<dyn Blocks> {
         let labels: Vec<usize> = indices.iter().map(|&i| self.groups.group_of(i)).collect();
         let groups = Groups::from_labels(&labels);
         let weights = groups.iter().map(|members| self.weights[labels[members[0]]]).collect();

@@ -81,7 +81,7 @@ fn check_seeds(rarity: u64, check_seed: impl Fn(u64) -> Verdict + Sync + RefUnwi
 fn hard_seeds() {
     for seed in [
         208, 453, 474, 13847, 14900, 17154, 18595, 18970, 49036, 30495, 37384, 42758, 92906, 94651, 96607,
-        514310, 533683, 556522, 564058, 580225, 584263, 672646,
+        514310, 533683, 556522, 564058, 580225, 584263, 672646, 91015315,
     ] {
         assert_eq!(check_seed(seed), Ok(None), "seed {seed}");
     }

@@ -1,0 +1,131 @@
+//! An operator, ready for any number of solves that share what the probes learn.
+
+use ssnal_operators::Operator;
+
+use super::certify::{Certified, Standard, certify};
+use super::lasso;
+use crate::error::{Error, require};
+use crate::math::vector::{all_finite, count_nonzero, update};
+use crate::model::{Model, Point};
+use crate::oracle::{Halt, Oracle};
+use crate::probe::{Probes, norms};
+use crate::{Settings, Status};
+
+/// `λ` is raised by this factor, at most so many times, until every penalised entry is at rest.
+const RAISE: (f64, usize) = (8.0, 20);
+
+/// The end of one solve.
+pub(crate) struct Outcome {
+    pub status: Status,
+    /// What was solved.
+    pub model: Model,
+    pub certified: Certified,
+}
+
+/// Counts and limits run on from solve to solve; reset `oracle.meter.counts` to count one alone.
+#[derive(Clone)]
+pub(crate) struct Session {
+    pub oracle: Oracle,
+    pub probes: Probes,
+    pub settings: Settings,
+}
+
+impl Session {
+    /// Checks the adjoint, unless the settings say not to.
+    pub fn new(operator: Operator, settings: &Settings) -> Result<Self, Error> {
+        settings.validate()?;
+        let (mut oracle, mut probes) = (Oracle::new(operator, settings), Probes::default());
+        if settings.check_adjoint {
+            oracle.unlimited(|oracle| probes.test_adjoint(oracle))?;
+        }
+        oracle.unlimited(|oracle| probes.sample(oracle))?;
+        Ok(Self { oracle, probes, settings: settings.clone() })
+    }
+
+    /// Every column's squared norm.
+    pub fn squared_norms(&mut self) -> Result<Vec<f64>, Error> {
+        norms::exact(&mut self.oracle).map_err(|halt| match halt {
+            Halt::Failed(error) => error,
+            Halt::Stopped(status) => Error::Invalid(format!(
+                "stopped ({status}) while measuring the columns for normalize; raise the limit, or pass weights"
+            )),
+        })
+    }
+
+    /// The point at `x`, or at zero, moved within the constraints: up to two applications.
+    pub fn point_at(&mut self, model: &Model, x: Option<&[f64]>) -> Result<Point, Error> {
+        let mut point = Point::zeros(&self.oracle);
+        if let Some(x) = x {
+            point.x.copy_from_slice(x);
+        }
+        model.regularizer.prox(&mut point.x, 0.0);
+        self.oracle.unlimited(|oracle| {
+            match count_nonzero(&point.x) {
+                0 => model.update_loss(&mut point),
+                _ => model.update_image(oracle, &mut point)?,
+            }
+            if !point.loss.is_finite() && !model.fit.is_squared() {
+                // A Poisson loss without background is infinite at zero.
+                update(&mut point.x, [], |x, []| x + 1.0);
+                model.regularizer.prox(&mut point.x, 0.0);
+                model.update_image(oracle, &mut point)?;
+            }
+            require!(
+                point.loss.is_finite() && all_finite(&point.residual),
+                "the loss is not finite at the start; rescale the data, or give a background or an x0 where it is"
+            );
+            model.update_gradient(oracle, &mut point)
+        })?;
+        Ok(point)
+    }
+
+    /// The least `λ` at which every penalised entry is at rest, and the solution there.
+    pub fn lambda_max(&mut self, model: &Model) -> Result<(f64, Point), Error> {
+        let mut point = self.point_at(model, None)?;
+        let blocks = &model.regularizer.blocks;
+        let slope_at_zero = blocks.slopes().0;
+        let mut rest = vec![0.0; point.x.len()];
+        model.regularizer.prox(&mut rest, 0.0);
+        require!(
+            slope_at_zero > 0.0 && rest == point.x,
+            "no lambda makes x = 0 optimal under this penalty or loss, so there is no largest one to scale; \
+             give lambda itself (or, for the Poisson loss, a background)"
+        );
+        let (at_rest, mut gauge) = blocks.measure(&point.x, &point.gradient);
+        // No finite λ holds an unpenalised entry, so only those follow a step under this one.
+        model.regularizer.with_lambda(f64::MAX).descend(&mut rest, &point.x, &point.gradient, 1.0);
+        if rest != point.x {
+            // Unpenalised entries explain part of the data first.
+            // The others may feel no pull until they have, so the gauge alone can be zero.
+            let steepest = point.gradient.iter().fold(gauge, |most, slope| slope.abs().max(most));
+            let mut lambda = steepest / slope_at_zero;
+            for _ in 0..RAISE.1 {
+                lambda *= RAISE.0;
+                let Outcome { status, certified, .. } =
+                    self.solve(&model.with_lambda(lambda), self.settings.tol, point)?;
+                let penalised;
+                point = certified.point;
+                (penalised, gauge) = blocks.measure(&point.x, &point.gradient);
+                if penalised <= at_rest || !matches!(status, Status::Converged | Status::Stalled) {
+                    break;
+                }
+            }
+        }
+        Ok((gauge / slope_at_zero, point))
+    }
+
+    /// Solves `model` to `tol` from `start`, whose fields must agree with it.
+    pub fn solve(&mut self, model: &Model, tol: f64, mut start: Point) -> Result<Outcome, Error> {
+        let Self { oracle, probes, settings } = self;
+        let standard = Standard { tol, eta_tol: settings.eta_tol, check_adjoint: settings.check_adjoint };
+        let (status, certified) = if oracle.meter.is_exhausted() {
+            (
+                Status::ApplicationLimit,
+                oracle.unlimited(|oracle| certify(oracle, model, standard, &mut start, false))?,
+            )
+        } else {
+            lasso::solve(oracle, probes, model, standard, settings.method, start)?
+        };
+        Ok(Outcome { status, model: model.clone(), certified })
+    }
+}

@@ -1,0 +1,104 @@
+//! The algorithms. Each moves an iterate one step at a time, behind [`Method`].
+//!
+//! A method sees no settings, knows no other method, and never declares convergence.
+
+mod damping;
+pub(crate) mod face;
+pub(crate) mod first_order;
+pub(crate) mod record;
+pub(crate) mod splitting;
+pub(crate) mod ssnal;
+pub(crate) mod windows;
+pub(crate) mod working_set;
+
+use crate::math::vector::{norm_squared, sums};
+use crate::model::gap::Gap;
+use crate::model::{Model, Point};
+use crate::oracle::{Oracle, Step};
+use crate::probe::Probes;
+use record::Record;
+
+/// The objective is trusted to this many units of the operator's rounding error.
+const OBJECTIVE_NOISE: f64 = 64.0;
+
+pub(crate) trait Method {
+    /// Takes one step from `point`, whose fields all agree with its `x`, and still do afterwards.
+    fn advance(&mut self, cx: &mut Context<'_>, point: &mut Point) -> Step<Advance>;
+}
+
+/// What came of a step.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Advance {
+    /// The point is a new iterate.
+    Moved,
+    /// The point is where it was, but another step may move it.
+    Stayed,
+    /// The point is where it was, and this method cannot improve it.
+    Stuck,
+}
+
+/// What a method works with.
+pub(crate) struct Context<'a> {
+    pub model: &'a Model,
+    pub oracle: &'a mut Oracle,
+    pub probes: &'a mut Probes,
+    /// The relative gap that is wanted in the end. Inner solves need go no further.
+    pub tol: f64,
+    /// The gap of the point that is being advanced.
+    pub gap: Gap,
+    /// Iterates since the objective or the gap last improved.
+    pub idle: usize,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(
+        model: &'a Model,
+        oracle: &'a mut Oracle,
+        probes: &'a mut Probes,
+        tol: f64,
+        start: &Point,
+    ) -> Self {
+        Self { model, oracle, probes, tol, gap: model.gap(start), idle: 0 }
+    }
+
+    /// The least change of the objective that is not rounding.
+    pub fn resolution(&self) -> f64 {
+        OBJECTIVE_NOISE * self.probes.noise() * (self.gap.size + self.model.fit.least.abs())
+    }
+
+    /// Advances `point` by one method until its gap seems to meet the tolerance, for at most `most_steps` steps.
+    /// It proves nothing and reports nothing, as suits a problem within a problem.
+    pub fn iterate(&mut self, method: &mut dyn Method, point: &mut Point, most_steps: usize) -> Step {
+        let mut record = Record::new(self.gap);
+        for _ in 0..most_steps {
+            if self.gap.estimate <= self.tol {
+                break;
+            }
+            match method.advance(self, point)? {
+                Advance::Moved => {
+                    self.gap = self.model.gap(point);
+                    record.note(self.gap, self.resolution());
+                    self.idle = record.idle;
+                }
+                Advance::Stayed => {}
+                Advance::Stuck => break,
+            }
+        }
+        Ok(())
+    }
+
+    /// The curvature of `h(A x)` along the gradient: one application.
+    pub fn curvature_along_gradient(&mut self, point: &Point) -> Step<f64> {
+        let mut image = vec![0.0; point.image.len()];
+        self.oracle.apply(&point.gradient, &mut image)?;
+        let plain = norm_squared(&image);
+        let weighted =
+            self.model.fit.curvature(&point.image).map(|w| sums([&w, &image], |[w, z]| [w * z * z])[0]);
+        // A saturated loss has next to no curvature here, which says nothing about a step away.
+        let weighted = weighted.filter(|&weighted| weighted > f64::EPSILON * plain);
+        let length = norm_squared(&point.gradient);
+        let candidates =
+            [weighted.unwrap_or(plain) / length, plain / length, self.probes.sample(self.oracle)?.mean_norm];
+        Ok(candidates.into_iter().find(|curvature| curvature.is_normal()).unwrap_or(1.0))
+    }
+}
