@@ -8,12 +8,25 @@ use serde_json::Value;
 
 /// Writes `kind: message` to standard error. A closed stream must not end a solve.
 pub fn say(kind: &str, message: impl Display) {
-    let _ = writeln!(std::io::stderr(), "{kind}: {message}");
+    let _ = writeln!(std::io::stderr(), "{kind}: {}", printable(&message.to_string().replace('\n', " ")));
+}
+
+/// `text` with JSON's escapes for whatever a terminal would obey, since a file may have supplied it.
+fn printable(text: &str) -> String {
+    let reorders = |letter| matches!(letter, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    let show = |letter: char| {
+        if letter.is_control() || reorders(letter) {
+            format!("\\u{:04x}", u32::from(letter))
+        } else {
+            letter.into()
+        }
+    };
+    text.chars().map(show).collect()
 }
 
 /// Prints a report's fields as one JSON object, or as aligned lines for reading.
 pub fn print_report(report: &Value, json: bool) -> Result<()> {
-    let text = if json { format!("{report}\n") } else { lines(report) };
+    let text = if json { printable(&report.to_string()) + "\n" } else { lines(report) };
     match std::io::stdout().write_all(text.as_bytes()) {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
         written => written.context("cannot print the report"),
@@ -32,7 +45,7 @@ fn lines(report: &Value) -> String {
 fn cell(value: &Value) -> String {
     match value {
         Value::Null => String::new(),
-        Value::String(text) => text.clone(),
+        Value::String(text) => printable(text),
         Value::Number(number) if number.is_f64() => short(number.as_f64().unwrap_or(f64::NAN), 10),
         Value::Array(items) => {
             let separator = if items.iter().any(Value::is_object) { "\n" } else { ", " };

@@ -6,15 +6,15 @@ use anyhow::{Result, bail, ensure};
 pub const MAX_VALUES: usize = 1 << 30;
 /// Axes of one array, as in NumPy 1.
 pub const MAX_AXES: usize = 32;
-/// Levels of `parts` within `parts`, and of lists within lists, in a problem file.
+/// Levels of `parts` within `parts`, and of lists within lists, in a problem file; and of groups in HDF5.
 pub const MAX_NESTING: usize = 32;
 /// Bytes of a problem file. Large arrays belong in files of their own.
 pub const MAX_PROBLEM_BYTES: u64 = 16 << 20;
-/// Bytes of an array file, which is read whole.
+/// Bytes of an array file.
 pub const MAX_FILE_BYTES: u64 = 16 << 30;
 /// Worker threads.
 pub const MAX_THREADS: u16 = 1024;
-/// No supported compression expands further: Deflate reaches 1032 and LZW about 1400.
+/// How far compressed data can expand: Deflate reaches 1032 and LZW about 1400.
 pub const MAX_EXPANSION: usize = 2048;
 
 /// The number of values in `shape`, if that is within the limits.

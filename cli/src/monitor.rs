@@ -31,10 +31,12 @@ impl Monitor {
     /// From now on the first Ctrl-C stops the solve, and a second ends the process. The bar is drawn
     /// only if standard error is a terminal.
     pub fn start(tol: f64, keep_history: bool) -> Result<Self> {
-        ctrlc::set_handler(|| {
-            if INTERRUPTED.swap(true, Ordering::Relaxed) {
-                std::process::exit(ABANDONED);
-            }
+        sparing_an_ignored_hang_up(|| {
+            ctrlc::set_handler(|| {
+                if INTERRUPTED.swap(true, Ordering::Relaxed) {
+                    std::process::exit(ABANDONED);
+                }
+            })
         })?;
         let style = ProgressStyle::with_template("{elapsed:>4} [{bar:30}] {wide_msg}")?.progress_chars("=> ");
         let bar = ProgressBar::new(BAR_STEPS).with_style(style);
@@ -71,6 +73,24 @@ impl Monitor {
         };
         self.history.map(take).unwrap_or_default()
     }
+}
+
+/// Runs `install`, which takes over the hang-up signal too, and gives that back if `nohup` had it ignored.
+#[cfg(unix)]
+fn sparing_an_ignored_hang_up<T>(install: impl FnOnce() -> T) -> T {
+    // SAFETY: ignoring a signal installs no code of ours, and is all that this does.
+    let ignore = || unsafe { libc::signal(libc::SIGHUP, libc::SIG_IGN) };
+    let was_ignored = ignore() == libc::SIG_IGN;
+    let installed = install();
+    if was_ignored {
+        ignore();
+    }
+    installed
+}
+
+#[cfg(not(unix))]
+fn sparing_an_ignored_hang_up<T>(install: impl FnOnce() -> T) -> T {
+    install()
 }
 
 pub fn write_history(output: &Output, history: &[Progress]) -> Result<()> {

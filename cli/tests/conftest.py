@@ -5,6 +5,7 @@ import os
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -28,6 +29,17 @@ class Command:
         run = self.run(*arguments)
         assert run.returncode == 2, run.stdout + run.stderr
         return run.stderr
+
+    def values(self, name, shape, variable=None):
+        """Every value of a file, from a solve with the identity and a tiny lambda."""
+        choice = f', variable = "{variable}"' if variable else ""
+        (self.folder / "copy.toml").write_text(
+            f'data = {{ file = "{name}"{choice} }}\nlambda = 1e-9\n'
+            f'[[operator]]\nkind = "identity"\nshape = {list(shape)}\n'
+        )
+        run = self.run("solve", "copy.toml", "--output", "copy.npy", "--max-iterations", 50)
+        assert run.returncode in (0, 1), run.stderr
+        return np.load(self.folder / "copy.npy")
 
 
 @pytest.fixture

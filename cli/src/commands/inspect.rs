@@ -12,7 +12,7 @@ use crate::files::{Array, Selection, read_array};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A .npy, .npz, .mat, TIFF, PNG, WAV, CSV, Matrix Market or LIBSVM file
+    /// A .npy, .npz, .mat, HDF5, FITS, TIFF, PNG, JPEG, WAV, CSV, Matrix Market or LIBSVM file, or a folder of slices
     file: PathBuf,
     /// Print one JSON object
     #[arg(long)]
@@ -60,6 +60,11 @@ fn describe(array: &Array) -> Value {
     }
     if let Some(interval) = size.interval {
         report["interval"] = json!(interval);
+    }
+    for (axis, converted) in [('Y', size.y), ('Z', size.z), ('T', size.interval)] {
+        if let (None, Some((step, unit))) = (converted, size.written(axis)) {
+            report[format!("{}_step", axis.to_ascii_lowercase())] = json!({ "size": step, "unit": unit });
+        }
     }
     report
 }

@@ -4,6 +4,7 @@ use anyhow::{Result, bail, ensure};
 use ndarray::ArrayD;
 use ssnal::operators::Complex64;
 
+use super::metadata::{Calibration, FitsHeader, Labels};
 use super::pages::zeros;
 use crate::limits::checked_len;
 
@@ -13,6 +14,8 @@ pub const UNNAMED_AXIS: char = '?';
 const BAND: usize = 8;
 /// Values tested together, which lets the test be vectorised.
 const BLOCK: usize = 1024;
+/// The share by which a step of a trace's axis may differ from the mean without remark.
+const UNEVEN: f64 = 0.25;
 
 /// Real or complex values, dense or sparse. Every stored type is widened to `f64`, never rescaled.
 #[derive(Clone, Debug, Default)]
@@ -29,20 +32,10 @@ pub struct Array {
     /// One letter for each axis, out of `TCZYX` and [`UNNAMED_AXIS`].
     pub axes: String,
     pub calibration: Calibration,
+    pub labels: Labels,
+    pub fits: FitsHeader,
     /// What the reader skipped, filled or assumed, for the user to see.
     pub notes: Vec<String>,
-}
-
-/// The physical size of a sample.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Calibration {
-    /// The unit of `x`, `y` and `z`.
-    pub unit: Option<String>,
-    pub x: Option<f64>,
-    pub y: Option<f64>,
-    pub z: Option<f64>,
-    /// Seconds between time points.
-    pub interval: Option<f64>,
 }
 
 impl Array {
@@ -79,14 +72,52 @@ impl Array {
         Ok(Self { positions: Some(positions), complex, dtype, ..Self::real(shape.into(), values) })
     }
 
-    /// An array of `shape` with no values yet. If that is this one's shape, it has its axes and pixel size.
+    /// An array of `shape` with no values yet. If that is this one's shape, it has all its metadata.
     pub fn blank(&self, shape: &[usize]) -> Self {
         let blank = Self::real(shape.into(), Vec::new());
         if shape != self.shape {
             return blank;
         }
         let (axes, calibration) = (self.axes.clone(), self.calibration.clone());
-        Self { axes, calibration, dtype: self.dtype, format: self.format, ..blank }
+        let (labels, fits) = (self.labels.clone(), self.fits.clone());
+        Self { axes, calibration, labels, fits, dtype: self.dtype, format: self.format, ..blank }
+    }
+
+    /// Whether this is a table of two columns whose first runs one way, as times and wavelengths do.
+    fn has_axis_column(&self) -> bool {
+        if (self.format, self.shape.get(1)) != ("text", Some(&2)) || self.axes.contains(char::is_alphabetic) {
+            return false;
+        }
+        let rows = self.values.as_chunks::<2>().0;
+        let steps = || rows.windows(2).map(|pair| pair[1][0] - pair[0][0]);
+        // Times that were rounded may repeat, but most must not.
+        let runs = |sign: f64| {
+            steps().all(|step| step * sign >= 0.0)
+                && 2 * steps().filter(|&step| step != 0.0).count() >= rows.len()
+        };
+        runs(1.0) || runs(-1.0)
+    }
+
+    /// Turns such a table into the trace of its second column, and keeps the first for the output. Returns a
+    /// note on that, or `None` for any other array.
+    #[allow(dead_code)]
+    pub fn take_axis_column(&mut self) -> Option<&'static str> {
+        if !self.has_axis_column() {
+            return None;
+        }
+        let (axis, signal): (Vec<f64>, _) =
+            self.values.as_chunks().0.iter().map(|&[place, value]| (place, value)).unzip();
+        let mean = (axis[axis.len() - 1] - axis[0]) / (axis.len() - 1) as f64;
+        let uneven = axis.windows(2).any(|pair| ((pair[1] - pair[0]) / mean - 1.0).abs() > UNEVEN);
+        self.labels.axis =
+            axis.iter().map(|place| format!("{place:?}").trim_end_matches(".0").into()).collect();
+        (self.shape, self.axes, self.values) = (vec![axis.len()], "X".into(), signal);
+        Some(if uneven {
+            "the first column is taken for the signal's axis; its steps are uneven, and the samples are treated \
+             as evenly spaced"
+        } else {
+            "the first column is taken for the signal's axis"
+        })
     }
 
     /// How many `f64` one value takes.
@@ -149,6 +180,10 @@ impl Array {
 
     /// Puts back the axes of length one that `shape` had before [`Self::squeezed`].
     pub fn unsqueezed(self, shape: &[usize]) -> Self {
+        // A trace that has given up its axis column is smaller than what was stored.
+        if shape.iter().product::<usize>() != self.shape.iter().product::<usize>() {
+            return self;
+        }
         let mut letters = self.axes.chars();
         let mut letter = |length| if length > 1 { letters.next() } else { None };
         let axes = shape.iter().map(|&length| letter(length).unwrap_or(UNNAMED_AXIS)).collect();

@@ -8,9 +8,10 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
 use super::read::parse_array;
-use super::{Array, ArrayOutput, Selection};
+use super::{Array, ArrayOutput, Decimal, Selection};
 
 const QUICK_ROUNDS: u64 = 3000;
+const OPTION_SETS: usize = 4;
 const TOKENS: &[&str] = &[
     "\n",
     ",",
@@ -71,13 +72,39 @@ pub fn fuzz(samples: &[Vec<u8>], accepts: impl Fn(&[u8]) -> bool) {
     println!("{} inputs", count.count());
 }
 
+/// Reading options, most of them left out, that a mutated file may or may not suit.
+fn options(random: &mut fastrand::Rng) -> Selection {
+    const COLUMNS: [&str; 12] = ["1", "2", "3", "9", "0", "1-2", "2-1", "a", "b", "t", "a;b", ""];
+    const VARIABLES: [&str; 10] = ["a", "a.a", "a.", "0", "1", "2", "all", "SCI", "targets", ""];
+    let mut rarely = |choices: &[&str]| {
+        random.choice(choices).filter(|_| random.u8(..3) == 0).map(|&choice| choice.to_owned())
+    };
+    Selection {
+        variable: rarely(&VARIABLES),
+        column: rarely(&COLUMNS).into_iter().chain(rarely(&COLUMNS)).collect(),
+        axes: rarely(&["X", "YX", "zyx", "é"]).filter(|_| random.bool()),
+        decimal: [Decimal::Point, Decimal::Comma].get(random.usize(..8)).copied(),
+        fill: (random.u8(..4) == 0).then_some(0.0),
+        skip_lines: Some(random.usize(..16)).filter(|&lines| lines < 4),
+        ..Selection::default()
+    }
+}
+
+/// Reads each input with no options, and with a few sets of them.
 fn fuzz_reader(samples: &[Vec<u8>]) {
-    fuzz(samples, |bytes| {
-        let Ok(array) = parse_array(bytes, &Selection::default()) else { return false };
+    let reads = |bytes: &[u8], selection: &Selection| {
+        let Ok(mut array) = parse_array(bytes, selection) else { return false };
+        array.take_axis_column();
         let count = array.positions.as_ref().map_or_else(|| array.shape.iter().product(), Vec::len);
         assert_eq!(array.values.len(), count * array.parts());
         assert_eq!(array.axes.len(), array.shape.len());
         true
+    };
+    fuzz(samples, |bytes| {
+        let seed = bytes.iter().fold(0_u64, |seed, &byte| seed.wrapping_mul(31).wrapping_add(byte.into()));
+        let mut random = fastrand::Rng::with_seed(seed);
+        (0..OPTION_SETS).for_each(|_| _ = reads(bytes, &options(&mut random)));
+        reads(bytes, &Selection::default())
     });
 }
 
@@ -143,6 +170,11 @@ fn tiff() {
 }
 
 #[test]
+fn fits() {
+    fuzz_reader(&[written("a.fits", &[2, 1, 3])]);
+}
+
+#[test]
 fn png_and_wav() {
     let mut image = Vec::new();
     let mut encoder = png::Encoder::new(&mut image, 3, 2);
@@ -159,6 +191,8 @@ fn tables() {
         "Title\n\nt;\"a;b\"\n0,5;1.234,5\n1;2\n",
         "# a b\n1 2\n3e2 4\n",
         "a,b\n1,2\n3,4\n",
+        "Gain,2\n[Run]\nt,\"a\nb\",b\ns,mV,\n0.5,1,\n1.5,2,\n\n2.5,3,\nEnd\n",
+        "t,a\n10:00,1\n10:01,2\n",
         "x\n1.5\n2\n",
         "1\t2\n3\t4",
     ];

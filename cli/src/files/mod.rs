@@ -3,6 +3,7 @@
 mod array;
 #[cfg(test)]
 pub mod fuzz;
+mod metadata;
 mod pages;
 mod read;
 mod selection;
@@ -11,8 +12,10 @@ mod tests;
 mod text;
 mod write;
 
-pub use array::{Array, Calibration, UNNAMED_AXIS};
+pub use array::{Array, UNNAMED_AXIS};
+pub use metadata::{Calibration, Labels};
 pub use read::{read_array, read_bytes};
+use selection::listed;
 pub use selection::{Decimal, Selection, Spelling};
 pub use text::decode_text;
 pub use write::{ArrayOutput, Output};

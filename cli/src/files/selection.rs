@@ -3,11 +3,14 @@
 use anyhow::{Result, bail, ensure};
 use clap::{Args, ValueEnum};
 
+/// Choices listed in a message.
+const LISTED: usize = 24;
+
 /// Which array of a file to read, and how.
 #[derive(Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Reading the file")]
 pub struct Selection {
-    /// The array to read from a .mat or .npz file; `features` or `targets` of a LIBSVM file
+    /// Which of a file's several arrays: a variable, dataset or FITS extension, or the number of a TIFF series or a table
     #[arg(long, value_name = "NAME")]
     pub variable: Option<String>,
     /// Columns of a text table: header names, numbers from 1, or ranges such as 2-5
@@ -61,7 +64,7 @@ impl Selection {
     /// Which of a file's named arrays is meant. A lone one needs no name.
     pub fn choose_variable(&self, names: &[String]) -> Result<usize> {
         ensure!(!names.is_empty(), "the file holds no array");
-        let listed = names.join(", ");
+        let listed = listed(names.iter().cloned());
         match &self.variable {
             None if names.len() == 1 => Ok(0),
             None => bail!(
@@ -96,4 +99,12 @@ impl Selection {
         ensure!(axes.len() == shape.len(), "the axes `{axes}` need one letter for each axis of {shape:?}");
         Ok(Some(axes))
     }
+}
+
+/// The first few of `choices`, for a message.
+pub fn listed(choices: impl IntoIterator<Item = String>) -> String {
+    let mut choices = choices.into_iter();
+    let mut listed: Vec<String> = choices.by_ref().take(LISTED).collect();
+    listed.extend(choices.next().map(|_| "…".into()));
+    listed.join(", ")
 }

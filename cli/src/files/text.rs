@@ -20,7 +20,8 @@ pub fn decode_text(bytes: &[u8]) -> Result<String> {
     let text = text.trim_start_matches('\u{feff}').trim_end_matches(['\u{1a}', '\0']);
     ensure!(
         !text.bytes().any(|byte| byte < b'\t'),
-        "this is neither text nor a known format (.npy, .npz, MATLAB v5, TIFF, PNG, WAV); convert it to one"
+        "this is neither text nor a known format (.npy, .npz, MATLAB, HDF5, FITS, TIFF, PNG, JPEG, WAV); \
+         convert it to one"
     );
     Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
 }

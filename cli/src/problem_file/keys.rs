@@ -1,4 +1,7 @@
 //! Typed access to one table of a problem file.
+//!
+//! Serde's untagged enums would report a mistake in an array, which may be a path, a table or a list, only as
+//! "data did not match any variant", and would name no nearest key for a misspelt one.
 
 use std::cell::RefCell;
 use std::path::{Path, PathBuf};
@@ -130,7 +133,7 @@ impl<'a> Keys<'a> {
             |value: &Value| value.as_str().map(String::from).or_else(|| Some(as_count(value)?.to_string()));
         let decimal = |value: &Value| Decimal::from_str(value.as_str()?, true).ok();
         let selection = Selection {
-            variable: self.text("variable")?.map(String::from),
+            variable: self.get("variable", "a name or a number", name)?,
             column: self
                 .get("column", "a name, a number or a list of them", |value| as_list(value, name))?
                 .unwrap_or_default(),

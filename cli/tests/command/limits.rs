@@ -94,3 +94,20 @@ fn a_decompression_bomb_is_an_error_under_a_memory_cap() {
     assert_eq!(output.status.code(), Some(2));
     assert!(crate::support::errors(&output).contains("out of memory"));
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_large_file_past_the_limits_is_refused_from_its_header() {
+    let cards = ["SIMPLE  = T", "BITPIX  = 8", "NAXIS   = 2", "NAXIS1  = 40000", "NAXIS2  = 40000", "END"];
+    let fits = format!("{:2880}", cards.map(|card| format!("{card:80}")).concat());
+    let wav = b"RIFF\0\0\0\0WAVEfmt \x10\0\0\0\x01\0\x01\0\x01\0\0\0\x01\0\0\0\x01\0\x08\0data\0\0\0\x50";
+    for header in [tiff(40000, 1, 0), png(40000), fits.into(), wav.into()] {
+        let folder = Folder::new();
+        let file = std::fs::File::options().write(true).open(folder.write("f", header).path("f")).unwrap();
+        file.set_len(2880 + 40000 * 40000).unwrap();
+        let mut shell = std::process::Command::new("sh");
+        shell.args(["-c", "ulimit -v 200000 && exec \"$0\" inspect \"$1\"", crate::support::BINARY]);
+        let errors = crate::support::errors(&shell.arg(folder.path("f")).output().unwrap());
+        assert!(errors.contains("over the limit"), "{errors}");
+    }
+}

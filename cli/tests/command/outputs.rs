@@ -24,7 +24,8 @@ fn a_bad_destination_is_found_before_the_solve() {
     for (flags, wanted) in [
         ("-o absent/x.npy", "must exist"),
         ("-o folder.npy", "folder"),
-        ("-o x.png", "must end in"),
+        ("-o x.jpg", "must end in"),
+        ("-o x.png", "one flat picture"),
         ("-o x.wav", "sample rate"),
     ] {
         folder.refuses(&format!("solve p.toml --lambda -1 {flags}"), wanted);
@@ -52,7 +53,7 @@ fn a_link_is_written_through() {
 #[test]
 fn every_output_format_reads_back() {
     let folder = Folder::with_problem();
-    for name in ["x.npy", "X.TIF", "x.csv", "x.tsv"] {
+    for name in ["x.npy", "X.TIF", "x.fits", "x.csv", "x.tsv"] {
         folder.report(&format!("solve p.toml -o {name} --tol 1e-12"));
         let report = folder.report(&format!("inspect {name}"));
         assert_close(
@@ -60,5 +61,26 @@ fn every_output_format_reads_back() {
             &[-1.0, 2.0, 1.0],
             1e-5,
         );
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_hang_up_stops_a_solve_unless_it_was_ignored() {
+    let folder = Folder::new();
+    let noise: Vec<u8> = std::iter::repeat_with(|| fastrand::u8(..)).take(1 << 18).collect();
+    folder.write("a.npy", crate::support::npy("|u1", "512, 512", &noise));
+    let solve = "deconvolve a.npy --psf gaussian:3 --lambda-ratio 1e-9 --l2 0 --nonnegative false --tol 1e-13 \
+                 --threads 1 --time-limit 3 --json -o x.npy";
+    // The signal is sent once the command catches Ctrl-C, which is the second bit of this mask.
+    let script = format!(
+        "(until grep -q 'SigCgt.*[2367abef]$' /proc/$$/status && [ /proc/$$/exe -ef \"$0\" ] || [ ! -e /proc/$$ ]; \
+         do sleep 0.05; done; sleep 0.1; kill -HUP $$) & trap \"$1\" HUP; exec \"$0\" {solve}"
+    );
+    for (action, status) in [("", "time_limit"), ("-", "interrupted")] {
+        let mut shell = std::process::Command::new("env");
+        shell.args(["--default-signal=HUP", "sh", "-c", &script, crate::support::BINARY, action]);
+        let output = shell.current_dir(folder.path("")).output().unwrap();
+        assert_eq!(serde_json::from_slice::<serde_json::Value>(&output.stdout).unwrap()["status"], status);
     }
 }

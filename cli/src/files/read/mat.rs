@@ -1,17 +1,21 @@
 //! MATLAB's level 5 MAT-file, which `save -v6` and `save -v7` write.
+//!
+//! The `matfile` crate passes over sparse matrices and structs.
 
-use std::io::Read;
+use std::io::{self, Read};
 
 use anyhow::{Context, Result, bail, ensure};
 use ssnal::operators::Complex64;
 
 use super::binary::{Stored, complex_name};
-use crate::files::{Array, Selection};
+use super::source::Source;
+use crate::files::{Array, Selection, listed};
 use crate::limits::{MAX_EXPANSION, MAX_VALUES, check_claim, checked_len};
 
 const FILE_HEADER: usize = 128;
 const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
+const STRUCT_CLASS: u32 = 2;
 const SPARSE_CLASS: u32 = 5;
 const OPAQUE_CLASS: u32 = 17;
 const COMPLEX_FLAG: u32 = 1 << 11;
@@ -28,24 +32,66 @@ pub fn recognises(bytes: &[u8]) -> bool {
     matches!(bytes.get(124..FILE_HEADER), Some([0, 1 | 2, b'I', b'M'] | [1 | 2, 0, b'M', b'I']))
 }
 
-pub fn read(bytes: &[u8], selection: &Selection) -> Result<Array> {
-    ensure!(!bytes[124..126].contains(&2), "MATLAB 7.3 files are HDF5 and are not read; save with -v7");
-    let big_endian = bytes[126] == b'M';
+/// Reads a variable, or a struct's field such as `run.signal`, from a file that starts with `head`.
+pub fn read(mut source: Source, head: &[u8], selection: &Selection) -> Result<Array> {
+    ensure!(!head[124..126].contains(&2), DAMAGED);
+    let big_endian = head[126] == b'M';
     let (mut names, mut elements) = (Vec::new(), Vec::new());
-    let mut rest = &bytes[FILE_HEADER..];
-    while let Some((tag, after)) = rest.split_first_chunk::<8>() {
-        let length = word(&tag[4..], big_endian) as usize;
-        check_claim(length, after.len())?;
-        let (element, after) = rest.split_at(8 + length);
-        let name = Variable::open(element, big_endian)?.name;
+    let mut start = FILE_HEADER;
+    while let Ok(tag) = source.bytes_at(start, 8) {
+        let element =
+            Element { start, length: 8 + word(&tag[4..], big_endian) as usize, kind: word(&tag, big_endian) };
+        let name = element.open(&mut source, big_endian)?.name;
+        start += element.length;
         // The nameless variable holds the workspace of MATLAB's objects.
         if !name.is_empty() {
             names.push(name);
             elements.push(element);
         }
-        rest = after;
     }
-    Variable::open(elements[selection.choose_variable(&names)?], big_endian)?.into_array()
+    let mut path = selection.variable.iter().flat_map(|name| name.split('.'));
+    let outermost = Selection { variable: path.next().map(String::from), ..selection.clone() };
+    let variable = elements[outermost.choose_variable(&names)?].open(&mut source, big_endian)?;
+    path.try_fold(variable, Variable::into_field)?.into_array(selection)
+}
+
+/// Where a variable lies in the file.
+struct Element {
+    start: usize,
+    length: usize,
+    kind: u32,
+}
+
+impl Element {
+    fn open<'a>(&self, source: &'a mut Source, big_endian: bool) -> Result<Variable<'a>> {
+        let (source, available): (Box<dyn Read>, _) = if self.kind == COMPRESSED {
+            let packed = source.part(self.start + 8, self.length - 8)?;
+            (Box::new(flate2::read::ZlibDecoder::new(packed)), self.length * MAX_EXPANSION)
+        } else {
+            (Box::new(source.part(self.start, self.length)?), self.length)
+        };
+        Variable::open(Fields { source, available, big_endian, padding: 0 })
+    }
+}
+
+/// A matrix from compressed sparse columns: row numbers, the start of each column, and the values.
+pub fn sparse_columns(
+    shape: [usize; 2],
+    rows: &[usize],
+    starts: &[usize],
+    values: &[Complex64],
+    complex: bool,
+) -> Result<Array> {
+    let stored = rows.len().min(values.len());
+    ensure!(
+        starts.len().checked_sub(1) == Some(shape[1]) && starts.is_sorted() && starts[shape[1]] <= stored,
+        DAMAGED
+    );
+    let mut entries = Vec::new();
+    for (column, range) in starts.windows(2).enumerate() {
+        entries.extend((range[0]..range[1]).map(|k| (rows[k], column, values[k])));
+    }
+    Array::sparse(shape, entries, complex)
 }
 
 fn word(bytes: &[u8], big_endian: bool) -> u32 {
@@ -62,34 +108,64 @@ struct Variable<'a> {
 }
 
 impl<'a> Variable<'a> {
-    fn open(element: &'a [u8], big_endian: bool) -> Result<Self> {
-        let (source, available): (Box<dyn Read>, _) = match word(element, big_endian) {
-            COMPRESSED => {
-                (Box::new(flate2::read::ZlibDecoder::new(&element[8..])), element.len() * MAX_EXPANSION)
-            }
-            _ => (Box::new(element), element.len()),
-        };
-        let mut fields = Fields { source, available, big_endian, padding: 0 };
-        ensure!(word(&fields.tag()?, big_endian) == MATRIX, DAMAGED);
+    fn open(mut fields: Fields<'a>) -> Result<Self> {
+        let tag = fields.tag()?;
+        ensure!(word(&tag, fields.big_endian) == MATRIX, DAMAGED);
+        ensure!(tag[4..] != [0; 4], "the array holds no values");
         let flags = *fields.next(MAX_FIELD)?.first().context(DAMAGED)? as u32;
         let shape = if flags & 0xFF == OPAQUE_CLASS { Vec::new() } else { fields.indices(MAX_FIELD)? };
         let name = fields.next(MAX_FIELD)?.into_iter().map(|code| char::from(code as u8)).collect();
         Ok(Self { fields, flags, shape, name })
     }
 
-    fn into_array(mut self) -> Result<Array> {
+    /// The names of a struct's fields, whose values then come next.
+    fn field_names(&mut self) -> Result<Vec<String>> {
+        ensure!(self.flags & 0xFF == STRUCT_CLASS, "`{}` is not a struct, and has no fields", self.name);
+        ensure!(
+            self.shape.iter().all(|&length| length == 1),
+            "`{}` is an array of structs; save one of them in a variable of its own",
+            self.name
+        );
+        let width = self.fields.indices(1)?.pop().filter(|&width| width > 0).context(DAMAGED)?;
+        let name = |codes: &[f64]| {
+            codes.iter().take_while(|&&code| code != 0.0).map(|&code| char::from(code as u8)).collect()
+        };
+        Ok(self.fields.next(MAX_FIELD * MAX_FIELD)?.chunks(width).map(name).collect())
+    }
+
+    fn into_field(mut self, field: &str) -> Result<Self> {
+        let names = self.field_names()?;
+        let Some(index) = names.iter().position(|name| name == field) else {
+            bail!("the struct `{}` has no field `{field}`; it has {}", self.name, listed(names));
+        };
+        for _ in 0..index {
+            let length = word(&self.fields.tag()?[4..], self.fields.big_endian);
+            io::copy(&mut self.fields.source.by_ref().take(length.into()), &mut io::sink())
+                .context(DAMAGED)?;
+        }
+        Ok(Self { name: format!("{}.{field}", self.name), ..Self::open(self.fields)? })
+    }
+
+    fn into_array(mut self, selection: &Selection) -> Result<Array> {
         let class = self.flags & 0xFF;
+        if class == STRUCT_CLASS {
+            let names = self.field_names()?;
+            let first = format!("{}.{}", self.name, names.first().context("the struct has no fields")?);
+            let remedy = selection.remedy("variable", &first);
+            bail!(
+                "`{}` is a struct with the fields {}; choose one, as in {remedy}",
+                self.name,
+                listed(names)
+            );
+        }
         let Some(&real_type) = class.checked_sub(SPARSE_CLASS).and_then(|index| CLASSES.get(index as usize))
         else {
-            bail!(
-                "`{}` is a cell, struct, text or object; save a numeric array in a variable of its own",
-                self.name
-            );
+            bail!("`{}` is a cell, text or object; save a numeric array in a variable of its own", self.name);
         };
         let complex = self.flags & COMPLEX_FLAG != 0;
         let mut array = if class == SPARSE_CLASS { self.sparse(complex)? } else { self.dense(complex)? };
         // Reaching the end of a compressed variable checks its checksum.
-        std::io::copy(&mut self.fields.source.take(MAX_FIELD as u64), &mut std::io::sink())
+        io::copy(&mut self.fields.source.take(self.fields.available as u64), &mut io::sink())
             .context(DAMAGED)?;
         array.dtype = match (complex, self.flags & LOGICAL_FLAG != 0) {
             (true, _) => complex_name(real_type),
@@ -111,7 +187,6 @@ impl<'a> Variable<'a> {
         Ok(array.into_row_major())
     }
 
-    /// Compressed sparse columns: row numbers, the start of each column, then the values.
     fn sparse(&mut self, complex: bool) -> Result<Array> {
         let shape = <[usize; 2]>::try_from(self.shape.as_slice()).ok().context(DAMAGED)?;
         let rows = self.fields.indices(MAX_VALUES)?;
@@ -119,18 +194,8 @@ impl<'a> Variable<'a> {
         let logical = self.flags & LOGICAL_FLAG != 0;
         let real = self.fields.next_or_bytes(MAX_VALUES, starts.last().copied().filter(|_| logical))?;
         let imaginary = if complex { self.fields.next(MAX_VALUES)? } else { vec![0.0; real.len()] };
-        let stored = rows.len().min(real.len()).min(imaginary.len());
-        ensure!(
-            starts.len().checked_sub(1) == Some(shape[1]) && starts.is_sorted() && starts[shape[1]] <= stored,
-            DAMAGED
-        );
-        let mut entries = Vec::new();
-        for (column, range) in starts.windows(2).enumerate() {
-            entries.extend(
-                (range[0]..range[1]).map(|k| (rows[k], column, Complex64::new(real[k], imaginary[k]))),
-            );
-        }
-        Array::sparse(shape, entries, complex)
+        let values: Vec<_> = real.into_iter().zip(imaginary).map(|(re, im)| Complex64::new(re, im)).collect();
+        sparse_columns(shape, &rows, &starts, &values, complex)
     }
 }
 

@@ -1,4 +1,6 @@
 //! Matrix Market: coordinate or array, real or complex, with any symmetry.
+//!
+//! The `sprs` crate refuses the array layout, in which `scipy.io.mmwrite` writes any dense matrix.
 
 use anyhow::{Context, Result, bail, ensure};
 use ssnal::operators::Complex64;

@@ -1,10 +1,14 @@
 //! NumPy's .npy, and .npz archives of them.
+//!
+//! The `npyz` crate has no type for what `numpy.save` writes of a `longdouble` array.
 
-use std::io::{Cursor, Read};
+use std::io::Read;
 
 use anyhow::{Context, Result, bail, ensure};
 
 use super::binary::{Stored, complex_name};
+use super::foreign::{ZARR, ZARR_FILES};
+use super::source::Source;
 use crate::files::{Array, Selection};
 use crate::limits::{MAX_EXPANSION, check_claim, checked_len};
 
@@ -36,15 +40,18 @@ pub fn read(mut source: impl Read, length: usize) -> Result<Array> {
 }
 
 /// Reads one member of a .npz archive.
-pub fn read_archive(bytes: &[u8], selection: &Selection) -> Result<Array> {
-    let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).context("the .npz archive is damaged")?;
+pub fn read_archive(source: Source, selection: &Selection) -> Result<Array> {
+    let most = source.len * MAX_EXPANSION;
+    let mut archive = zip::ZipArchive::new(source).context("the .npz archive is damaged")?;
     let mut members = Vec::new();
     for name in archive.file_names() {
-        members.extend(name?.strip_suffix(".npy").map(String::from));
+        let name = name?;
+        ensure!(!ZARR_FILES.iter().any(|mark| name.rsplit('/').next() == Some(mark)), ZARR.refusal());
+        members.extend(name.strip_suffix(".npy").map(String::from));
     }
     ensure!(!members.is_empty(), "this zip archive holds no .npy array; save a spreadsheet as CSV");
     let member = archive.by_name(&format!("{}.npy", members[selection.choose_variable(&members)?]))?;
-    let length = member.size().min((bytes.len() * MAX_EXPANSION) as u64);
+    let length = member.size().min(most as u64);
     read(member, length as usize)
 }
 

@@ -1,20 +1,22 @@
 //! PNG: grey, palette or colour, at any depth.
 
-use std::io::Cursor;
+use std::io::BufReader;
 
 use anyhow::{Context, Result, ensure};
 use png::{ColorType, Decoder, Limits};
 
 use super::binary::unpack_bits;
+use super::source::Source;
 use crate::files::{Array, Calibration};
 use crate::limits::{MAX_EXPANSION, check_claim, checked_len};
 
 const DAMAGED: &str = "the PNG is cut short or damaged";
 
-pub fn read(bytes: &[u8]) -> Result<Array> {
+pub fn read(source: Source) -> Result<Array> {
+    let most = source.len * MAX_EXPANSION;
     // The default limit would refuse a row of over 64 MiB.
-    let limit = Limits::default().bytes.max(bytes.len() * MAX_EXPANSION);
-    let mut decoder = Decoder::new_with_limits(Cursor::new(bytes), Limits { bytes: limit });
+    let limit = Limits::default().bytes.max(most);
+    let mut decoder = Decoder::new_with_limits(BufReader::new(source), Limits { bytes: limit });
     decoder.set_ignore_text_chunk(true);
     decoder.set_ignore_iccp_chunk(true);
     let mut reader = decoder.read_info().context(DAMAGED)?;
@@ -23,7 +25,7 @@ pub fn read(bytes: &[u8]) -> Result<Array> {
         (info.height as usize, info.width as usize, info.color_type.samples());
     let len = checked_len(&[height, width, channels])?;
     let size = reader.output_buffer_size().context(DAMAGED)?;
-    check_claim(size, bytes.len() * MAX_EXPANSION)?;
+    check_claim(size, most)?;
 
     let mut values = Vec::with_capacity(len);
     let mut pixels = vec![0; size];
@@ -54,12 +56,13 @@ pub fn read(bytes: &[u8]) -> Result<Array> {
     }
     let metres =
         info.pixel_dims.filter(|dims| dims.unit == png::Unit::Meter && dims.xppu > 0 && dims.yppu > 0);
-    let calibration = metres.map_or_else(Calibration::default, |dims| Calibration {
+    let calibration = metres.map(|dims| Calibration {
         unit: Some("mm".into()),
         x: Some(1e3 / f64::from(dims.xppu)),
         y: Some(1e3 / f64::from(dims.yppu)),
         ..Calibration::default()
     });
+    let calibration = calibration.filter(|size| !size.is_nominal()).unwrap_or_default();
     let rank = if channels == 1 { 2 } else { 3 };
     let dtype = if depth == 16 { "uint16" } else { "uint8" };
     let array = Array::real([height, width, channels][..rank].into(), values);

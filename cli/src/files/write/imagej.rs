@@ -74,8 +74,9 @@ pub fn write(file: &mut (impl Write + Seek), array: &Array) -> Result<()> {
         if page == 0 {
             directory.write_tag(Tag::ImageDescription, description.as_str())?;
             if let Some(x) = array.calibration.x {
+                let y = array.calibration.written('Y').map_or(x, |(size, _)| size);
                 directory.write_tag(Tag::XResolution, pixels_per_unit(x))?;
-                directory.write_tag(Tag::YResolution, pixels_per_unit(array.calibration.y.unwrap_or(x)))?;
+                directory.write_tag(Tag::YResolution, pixels_per_unit(y))?;
                 directory.write_tag(Tag::ResolutionUnit, 1_u16)?;
             }
         }
@@ -96,21 +97,34 @@ fn describe(array: &Array, [frames, slices, channels]: [usize; 3], pixels: &[f32
     if channels > 1 {
         text += "mode=composite\n";
     }
-    if let Some(unit) = &array.calibration.unit {
-        let escape = |unit: u16| match u8::try_from(unit) {
-            Ok(byte @ b' '..=b'~') => char::from(byte).to_string(),
-            _ => format!("\\u{unit:04X}"),
-        };
-        writeln!(text, "unit={}", unit.encode_utf16().map(escape).collect::<String>())?;
+    let size = &array.calibration;
+    let own_unit = |axis| size.written(axis).and_then(|(_, unit)| unit);
+    let units = [
+        ("unit", size.unit.as_deref()),
+        ("yunit", own_unit('Y')),
+        ("zunit", own_unit('Z')),
+        ("tunit", own_unit('T')),
+    ];
+    for (key, unit) in units {
+        unit.map_or(Ok(()), |unit| writeln!(text, "{key}={}", escape(unit)))?;
     }
-    for (key, value) in [("spacing", array.calibration.z), ("finterval", array.calibration.interval)] {
-        value.map_or(Ok(()), |value| writeln!(text, "{key}={value}"))?;
+    for (key, axis) in [("spacing", 'Z'), ("finterval", 'T')] {
+        size.written(axis).map_or(Ok(()), |(step, _)| writeln!(text, "{key}={step}"))?;
     }
     // The range that ImageJ first displays.
     let (low, high) =
         pixels.iter().fold((f32::MAX, f32::MIN), |(low, high), &value| (low.min(value), high.max(value)));
     writeln!(text, "min={low:?}\nmax={high:?}")?;
     Ok(text)
+}
+
+/// ImageJ reads its description as Java properties: ASCII, in which a backslash starts an escape.
+fn escape(text: &str) -> String {
+    let escape = |unit: u16| match u8::try_from(unit) {
+        Ok(byte @ b' '..=b'~') if byte != b'\\' => char::from(byte).to_string(),
+        _ => format!("\\u{unit:04X}"),
+    };
+    text.encode_utf16().map(escape).collect()
 }
 
 /// The reciprocal of a pixel's size, as exactly as a TIFF fraction allows.

@@ -1,7 +1,9 @@
 //! Writes results: whole or not at all, and never over an input.
 
+mod fits;
 mod imagej;
 mod output;
+mod png;
 mod simple;
 
 use std::path::{Path, PathBuf};
@@ -15,6 +17,8 @@ use super::Array;
 enum Format {
     Npy,
     Tiff,
+    Fits,
+    Png,
     Wav,
     Text { delimiter: char },
 }
@@ -32,11 +36,13 @@ impl ArrayOutput {
         let format = match extension.as_str() {
             "npy" => Format::Npy,
             "tif" | "tiff" => Format::Tiff,
+            "fits" | "fit" | "fts" => Format::Fits,
+            "png" => Format::Png,
             "wav" => Format::Wav,
             "csv" => Format::Text { delimiter: ',' },
             "tsv" | "txt" => Format::Text { delimiter: '\t' },
             _ => bail!(
-                "{}: the output must end in .npy, .tif, .csv, .tsv, .txt or .wav, which hold a result unclipped",
+                "{}: the output must end in .npy, .tif, .fits, .png, .csv, .tsv, .txt or .wav",
                 path.display()
             ),
         };
@@ -49,7 +55,8 @@ impl ArrayOutput {
         let check = || {
             ensure!(self.format == Format::Npy || !like.complex, "the result is complex");
             match self.format {
-                Format::Npy => {}
+                Format::Npy | Format::Fits => {}
+                Format::Png => _ = png::layout(like)?,
                 Format::Tiff => _ = imagej::hyperstack_axes(like)?,
                 Format::Wav => _ = simple::wav_layout(like)?,
                 Format::Text { .. } => ensure!(rank <= 2, "a table has two axes and the result has {rank}"),
@@ -66,6 +73,8 @@ impl ArrayOutput {
         self.output.write(|file| match self.format {
             Format::Npy => simple::write_npy(file, array).map(|()| None),
             Format::Tiff => imagej::write(file, array).map(|()| None),
+            Format::Fits => fits::write(file, array).map(|()| None),
+            Format::Png => png::write(file, array).map(Some),
             Format::Wav => simple::write_wav(file, array),
             Format::Text { delimiter } => simple::write_text(file, array, delimiter).map(|()| None),
         })
@@ -75,6 +84,6 @@ impl ArrayOutput {
 /// `value` as a 32-bit float, unless that would overflow.
 fn narrow(value: f64) -> Result<f32> {
     Some(value as f32)
-        .filter(|single| single.is_finite())
+        .filter(|single| !single.is_infinite())
         .with_context(|| format!("{value:e} does not fit a 32-bit float; write a .npy file"))
 }

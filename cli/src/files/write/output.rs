@@ -24,6 +24,9 @@ impl Output {
                 let same = resolve(other).is_ok_and(|other| other == output.target)
                     || other.is_file() && path.is_file() && same_file::is_same_file(other, path)?;
                 ensure!(!same, "this run also uses that file, as {}; choose another name", other.display());
+                let is_slice =
+                    output.target.is_file() && resolve(other).ok().as_deref() == output.target.parent();
+                ensure!(!is_slice, "this run reads the files in {}; choose another folder", other.display());
             }
             match fs::metadata(&output.target) {
                 Ok(existing) => {

@@ -5,7 +5,7 @@ use std::io::Write;
 use anyhow::{Context, Result, bail};
 
 use super::narrow;
-use crate::files::Array;
+use crate::files::{Array, Labels};
 
 /// NumPy pads its header so that the data starts at a multiple of this.
 const NPY_ALIGNMENT: usize = 64;
@@ -22,14 +22,39 @@ pub fn write_npy(file: &mut impl Write, array: &Array) -> Result<()> {
     Ok(array.values.iter().try_for_each(|value| file.write_all(&value.to_le_bytes()))?)
 }
 
-/// Writes each number with the fewest digits that read back exactly.
+/// Writes each number with the fewest digits that read back exactly. A trace that has an axis gets it back.
 pub fn write_text(file: &mut impl Write, array: &Array, delimiter: char) -> Result<()> {
+    let Labels { names, axis } = &array.labels;
+    let separator = delimiter.to_string();
+    if !axis.is_empty() && !names.is_empty() {
+        let names: Vec<String> = names.iter().map(|name| text_cell(name, delimiter)).collect();
+        writeln!(file, "{}", names.join(&separator))?;
+    }
     let rows = array.shape.iter().copied().find(|&length| length > 1).unwrap_or(1);
-    for row in array.values.chunks(array.values.len() / rows) {
-        let cells: Vec<String> = row.iter().map(|value| format!("{value:?}")).collect();
-        writeln!(file, "{}", cells.join(&delimiter.to_string()))?;
+    for (index, row) in array.values.chunks(array.values.len() / rows).enumerate() {
+        let place = axis.get(index).map(|place| text_cell(place, delimiter));
+        let cells: Vec<String> =
+            place.into_iter().chain(row.iter().map(|value| format!("{value:?}"))).collect();
+        writeln!(file, "{}", cells.join(&separator))?;
     }
     Ok(())
+}
+
+/// `text` as one cell that no spreadsheet runs as a formula, whichever delimiter it splits the line at.
+fn text_cell(text: &str, delimiter: char) -> String {
+    if text.parse::<f64>().is_ok() {
+        return text.into();
+    }
+    let (mut cell, mut at_start) = (String::new(), true);
+    for letter in text.chars().map(|letter| if letter.is_control() { ' ' } else { letter }) {
+        if at_start && "=+-@＝＋－＠".contains(letter) {
+            cell.push('\'');
+        }
+        cell.push(letter);
+        at_start = ",;".contains(letter) || at_start && (letter.is_whitespace() || letter == '"');
+    }
+    let needs_quotes = cell.contains([delimiter, ';', '"']) || cell.starts_with(['#', '%']);
+    if needs_quotes { format!("\"{}\"", cell.replace('"', "\"\"")) } else { cell }
 }
 
 /// The channels, sample rate and data bytes of `array` as a 32-bit WAV.

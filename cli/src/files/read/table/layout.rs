@@ -1,84 +1,88 @@
-//! Tells a table's title and header from its data, and finds its columns.
+//! Tells a table's title, settings and header from its data, and finds its columns.
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 
-use super::grid::{Grid, Row, SPREADSHEET_ERRORS};
+use super::cell::{is_missing, is_text, is_timestamp, resembles_number};
+use super::grid::{Grid, Row, SAMPLE};
+use super::header::Header;
+use super::sections::Section;
 use crate::files::Selection;
-use crate::files::read::number::{excerpt, is_number};
+use crate::files::read::number::excerpt;
 use crate::limits::checked_len;
-
-/// Rows, spread over the file, that vote on the width and on which columns are numeric.
-const SAMPLE: usize = 200;
-/// Names listed in a message.
-const LISTED: usize = 12;
-
-/// Whether a cell stands for a value that is not there.
-pub fn is_missing(cell: &str) -> bool {
-    SPREADSHEET_ERRORS.contains(&cell)
-        || ["", "?", "na", "n/a", "null", "none"].iter().any(|word| cell.eq_ignore_ascii_case(word))
-}
-
-/// The value of a true or false cell.
-pub fn truth(cell: &str) -> Option<f64> {
-    ["false", "true"].iter().position(|word| cell.eq_ignore_ascii_case(word)).map(|value| value as f64)
-}
-
-fn is_value(cell: &str) -> bool {
-    is_number(cell) || truth(cell).is_some()
-}
-
-/// Whether a cell is more likely a number, perhaps mistyped, than a name such as `Cell 1`.
-fn resembles_number(cell: &str) -> bool {
-    let wordless = cell.contains(char::is_numeric) && !cell.contains(char::is_alphabetic);
-    is_number(cell)
-        || wordless
-        || cell.split_whitespace().next_back().is_some_and(|word| word.contains('.') && is_number(word))
-}
 
 pub struct Layout<'a> {
     grid: &'a Grid,
     pub body: &'a [Row],
     /// The rows above the data.
     pub preamble: &'a [Row],
-    /// The header, or nothing if there is none.
-    pub names: Vec<String>,
+    pub header: Header,
     /// Whether each column holds numbers.
-    numeric: Vec<bool>,
+    pub numeric: Vec<bool>,
+}
+
+/// The median number of cells in some rows.
+pub fn usual_length(rows: &[Row]) -> usize {
+    let mut lengths: Vec<usize> = rows.iter().map(|row| row.len).collect();
+    *lengths.select_nth_unstable(rows.len() / 2).1
 }
 
 impl<'a> Layout<'a> {
-    pub fn find(grid: &'a Grid, selection: &Selection) -> Result<Self> {
-        let numeric = numeric_columns(grid);
-        let is_text = |cell: &str| !is_value(cell) && !is_missing(cell);
-        let is_data = |row: &Row| {
-            let mut cells =
-                grid.cells(row).enumerate().filter(|&(column, _)| numeric.get(column) != Some(&false));
-            !cells.any(|(_, cell)| is_text(cell))
+    pub fn find(grid: &'a Grid, section: Section<'a>, selection: &Selection) -> Result<Self> {
+        let start = grid.rows.partition_point(|row| row.line <= section.above);
+        let rows = &grid.rows[start..][..section.heading.len() + section.rows.len()];
+        let mut numeric = grid.numeric_columns(section.rows);
+        let usual = usual_length(section.rows);
+        let header_over = |first: usize, width: usize| {
+            let asides = grid.asides_between(section.above, rows[first].line);
+            let find = |width| Header::find(grid, &rows[..first], asides, width, selection);
+            // A remark that holds the delimiter makes its row longer than the header.
+            let found = Some(find(width)).filter(|header| !header.names.is_empty() || usual == 1);
+            Header { width, ..found.unwrap_or_else(|| find(usual.min(width))) }
         };
-        let first = grid.rows.iter().position(|row| is_data(row) && grid.cells(row).any(is_value));
-        let first = first.context("the file holds no rows of numbers")?;
-        let only_missing = |row: &&Row| grid.cells(row).all(is_missing);
-        let first = first - grid.rows[..first].iter().rev().take_while(only_missing).count();
-        let (preamble, body) = grid.rows.split_at(first);
+
+        let clean = rows.iter().position(|row| row.has_value && grid.stray_text(row, &numeric).is_none());
+        // A column of remarks may pass for numeric, and then no row is clean.
+        let mut first = clean
+            .or((!selection.column.is_empty()).then_some(section.heading.len()))
+            .context("the file holds no rows of numbers")?;
+        let width = rows[first..].iter().map(|row| row.len).max().unwrap_or(0);
+        // Rows with a flaw are data too if they open with a number, or stand right under the names.
+        let is_measurement = |index: usize| {
+            let row = &rows[index];
+            let under_names = || header_over(index, width).is_plain();
+            let has_chosen_numbers = || {
+                let columns = header_over(index, width).chosen(selection).unwrap_or_default().0;
+                !columns.is_empty() && columns.iter().all(|&column| !is_text(grid.cell(row, column)))
+            };
+            if Header::of(grid, row, width).is_named_by(selection) {
+                false
+            } else if grid.opens_with_word(row) {
+                row.len == width && under_names() && has_chosen_numbers()
+            } else {
+                row.len == width && (grid.delimiter.is_some() || selection.skip_lines.is_some())
+                    || under_names()
+            }
+        };
+        first = (section.heading.len()..first).find(|&index| is_measurement(index)).unwrap_or(first);
+        // Rows with no number yet are data if they stand under the names, or hold nothing but gaps.
+        let is_gap =
+            |row: &Row| !row.has_value && row.len <= width && grid.stray_text(row, &numeric).is_none();
+        let gaps = rows[..first].iter().rev().take_while(|row| is_gap(row)).count();
+        let is_marked = |row: &&Row| is_gap(row) && grid.cells(row).last().is_none_or(is_missing);
+        first -= if gaps > 0
+            && gaps < first
+            && Header::of(grid, &rows[first - gaps - 1], width).names.len() >= width
+        {
+            gaps
+        } else {
+            rows[..first].iter().rev().take_while(is_marked).count()
+        };
+
+        let (preamble, body) = rows.split_at(first);
         let width = body.iter().map(|row| row.len).max().unwrap_or(0);
         checked_len(&[body.len(), width])?;
-
-        // A row of units may come between the names and the data, so the first full row is taken.
-        let block =
-            preamble.iter().rev().take_while(|row| row.len == width).take(if width > 1 { 2 } else { 1 });
-        let mut names: Vec<String> = match block
-            .last()
-            .or(preamble.last().filter(|row| row.len > width && grid.delimiter.is_some()))
-        {
-            Some(header) => grid.cells(header).map(String::from).collect(),
-            None if preamble.is_empty() && grid.comment.len() == width => grid.comment.clone(),
-            None => Vec::new(),
-        };
-        if let (1, None, Some(header)) = (width, grid.delimiter, preamble.last()) {
-            names = vec![grid.cells(header).collect::<Vec<_>>().join(" ")];
-        }
-        let numeric = (0..width).map(|column| numeric.get(column) != Some(&false)).collect();
-        let layout = Self { grid, body, preamble, names, numeric };
+        numeric.resize(width, true);
+        let layout = Self { grid, body, preamble, header: header_over(first, width), numeric };
         if selection.skip_lines.is_none() {
             layout.check_first_row(selection)?;
         }
@@ -95,9 +99,10 @@ impl<'a> Layout<'a> {
             self.width() == 1
                 && self.preamble.len() > 1
                 && row.len == 2
-                && self.names.iter().any(|name| resembles_number(name))
+                && Header::of(self.grid, row, 1).names.iter().any(|name| resembles_number(name))
         };
         if let Some(row) = self.preamble.last()
+            && !(self.header.line == row.line && self.header.is_named_by(selection))
             && (row.len == self.width() && in_numeric_columns(row).any(resembles_number) || is_split(row))
         {
             bail!(
@@ -127,87 +132,39 @@ impl<'a> Layout<'a> {
         self.numeric.len()
     }
 
-    /// A column as a message names it.
-    pub fn describe(&self, column: usize) -> String {
-        match self.names.get(column).filter(|name| !name.is_empty()) {
-            Some(name) => format!("{} ({})", column + 1, excerpt(name)),
-            None => (column + 1).to_string(),
-        }
+    /// Whether the table is one signal beside its dates or times of day.
+    pub fn is_timed(&self) -> bool {
+        self.numeric == [false, true] && self.body.iter().all(|row| is_timestamp(self.grid.cell(row, 0)))
     }
 
-    /// The first few of `columns`, for a message.
-    pub fn list(&self, columns: impl IntoIterator<Item = usize>) -> String {
-        let mut columns = columns.into_iter();
-        let mut listed: Vec<String> =
-            columns.by_ref().take(LISTED).map(|column| self.describe(column)).collect();
-        listed.extend(columns.next().map(|_| "…".into()));
-        listed.join(", ")
-    }
-
-    /// The columns that the user chose, or else all that hold anything.
-    pub fn columns(&self, selection: &Selection) -> Result<Vec<usize>> {
+    /// The columns that the user chose, or else all that hold anything, with notes on the choice.
+    pub fn columns(&self, selection: &Selection) -> Result<(Vec<usize>, Vec<String>)> {
+        let header = &self.header;
         if !selection.column.is_empty() {
-            let chosen = selection.column.iter().map(|wanted| self.resolve(wanted.trim()));
-            return Ok(chosen.collect::<Result<Vec<_>>>()?.concat());
+            return header.chosen(selection);
+        }
+        if self.is_timed() {
+            return Ok((
+                vec![1],
+                vec![format!("column {} holds the times of the signal", header.describe(0))],
+            ));
         }
         let is_margin = |&column: &usize| {
-            self.names.get(column).is_none_or(String::is_empty)
+            header.names.get(column).is_none_or(String::is_empty)
                 && self.body.iter().all(|row| self.grid.cell(row, column).is_empty())
         };
         let columns: Vec<usize> = (0..self.width()).skip_while(is_margin).collect();
         if let Some(&text) = columns.iter().find(|&&column| !self.numeric[column]) {
             bail!(
                 "column {} holds text such as `{}`; choose from the columns {} with {}",
-                self.describe(text),
+                header.describe(text),
                 excerpt(self.grid.cell(&self.body[0], text)),
-                self.list(columns.iter().copied().filter(|&column| self.numeric[column])),
+                header.list(columns.iter().copied().filter(|&column| self.numeric[column])),
                 selection.remedy("column", "NAME")
             );
         }
-        Ok(columns)
+        let empty = header.names.get(self.width());
+        let note = empty.map(|name| format!("the column `{}` has no values and was left out", excerpt(name)));
+        Ok((columns, Vec::from_iter(note)))
     }
-
-    /// The columns meant by a number, a range or a name.
-    fn resolve(&self, wanted: &str) -> Result<Vec<usize>> {
-        let (first, last) = wanted.split_once('-').unwrap_or((wanted, wanted));
-        if let (Ok(first), Ok(last)) = (first.parse::<usize>(), last.parse::<usize>()) {
-            let width = self.width();
-            ensure!(
-                1 <= first && first <= last && last <= width,
-                "there is no column {wanted}: they run from 1 to {width}"
-            );
-            return Ok((first - 1..last).collect());
-        }
-        let named = |same: fn(&str, &str) -> bool| -> Vec<usize> {
-            (0..self.names.len()).filter(|&column| same(&self.names[column], wanted)).collect()
-        };
-        let mut found = named(|a, b| a == b);
-        if found.is_empty() {
-            found = named(|a, b| a.to_lowercase() == b.to_lowercase());
-        }
-        ensure!(
-            !found.is_empty(),
-            "there is no column `{wanted}`; the columns are {}",
-            self.list(0..self.width())
-        );
-        ensure!(
-            found.len() == 1,
-            "several columns are called `{wanted}`; give its number: {}",
-            self.list(found)
-        );
-        Ok(found)
-    }
-}
-
-/// For each column, whether numbers are at least as common as text in the rows that have a number.
-fn numeric_columns(grid: &Grid) -> Vec<bool> {
-    let mut votes: Vec<isize> = Vec::new();
-    let rows: Vec<&Row> = grid.rows.iter().filter(|row| grid.cells(row).any(is_value)).collect();
-    for row in rows.iter().rev().step_by(rows.len().div_ceil(SAMPLE).max(1)) {
-        votes.resize(votes.len().max(row.len), 0);
-        for (vote, cell) in votes.iter_mut().zip(grid.cells(row)).filter(|(_, cell)| !is_missing(cell)) {
-            *vote += if is_value(cell) { 1 } else { -1 };
-        }
-    }
-    votes.into_iter().map(|vote| vote >= 0).collect()
 }

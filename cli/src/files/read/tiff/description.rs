@@ -1,163 +1,159 @@
-//! The axes and pixel size that ImageJ, OME and tifffile put in a TIFF's description.
+//! The axes and pixel size that ImageJ and tifffile put in a TIFF's description.
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
+use super::page::Page;
+use crate::files::metadata::Step;
 use crate::files::{Calibration, UNNAMED_AXIS};
 use crate::limits::checked_len;
 
-/// The XML parser recurses, and OME nests about ten deep.
-const MAX_XML_DEPTH: usize = 64;
-
-#[derive(Default)]
+/// What a description says of one series of pages.
+#[derive(Clone, Default)]
 pub struct Description {
     /// The axes that the pages run over, slowest first, if the description gives them.
-    stack: Option<Vec<(char, usize)>>,
-    calibration: Calibration,
+    pub stack: Option<Vec<(char, usize)>>,
+    /// The axes within a page, if they are other than rows, columns and colours.
+    pub within: Option<Vec<(char, usize)>>,
+    pub calibration: Calibration,
+    /// The unit of the vertical resolution, if it is not that of the horizontal.
+    pub y_unit: Option<String>,
     /// Whether planes without a page of their own may follow the first.
     pub contiguous: bool,
+    /// Whether the samples are 16-bit integers with a sign, which ImageJ stores with an offset.
+    pub signed: bool,
+    pub note: Option<String>,
 }
 
 impl Description {
-    /// Reads the description of a file whose pages have `pixels` pixels of `samples` samples.
-    pub fn parse(text: &str, samples: usize, pixels: usize) -> Result<Self> {
-        let description = if text.starts_with("ImageJ=") {
-            Self::imagej(text).context("the ImageJ description is damaged")?
-        } else if text.contains("<OME") || text.contains(":OME") {
-            Self::ome(text, samples).context("the OME description cannot be used")?
-        } else {
-            Self::tifffile(text, samples * pixels).unwrap_or_default()
-        };
-        checked_len(&description.stack.iter().flatten().map(|axis| axis.1).collect::<Vec<_>>())?;
-        Ok(description)
-    }
-
     /// How many pages the description promises.
-    pub fn planes(&self) -> Option<usize> {
-        self.stack.as_ref().map(|axes| axes.iter().map(|axis| axis.1).product())
+    pub fn planes(&self) -> Result<Option<usize>> {
+        self.stack
+            .as_ref()
+            .map(|axes| checked_len(&axes.iter().map(|axis| axis.1).collect::<Vec<_>>()))
+            .transpose()
     }
 
-    /// The axes longer than one that `planes` pages run over.
-    pub fn stack_axes(&self, planes: usize) -> Vec<(char, usize)> {
-        let axes = self.stack.clone().unwrap_or(vec![(UNNAMED_AXIS, planes)]);
-        axes.into_iter().filter(|axis| axis.1 > 1).collect()
+    /// The axes of `planes` such pages. Those of length one are left out, but for rows and columns.
+    pub fn axes(&self, planes: usize, page: &Page) -> (String, Vec<usize>) {
+        let mut axes = self.stack.clone().unwrap_or(vec![(UNNAMED_AXIS, planes)]);
+        axes.extend(self.within.clone().unwrap_or_else(|| {
+            let (rows, columns, samples) = (('Y', page.height), ('X', page.width), ('C', page.samples));
+            if page.planar { vec![samples, rows, columns] } else { vec![rows, columns, samples] }
+        }));
+        axes.retain(|&(letter, length)| length > 1 || "YX".contains(letter));
+        let mut letters = String::new();
+        for &(letter, _) in &axes {
+            letters.push(if letters.contains(letter) { UNNAMED_AXIS } else { letter });
+        }
+        (letters, axes.into_iter().map(|axis| axis.1).collect())
     }
 
     /// The description's calibration, completed from the resolution tags.
-    pub fn calibration(self, tags: Calibration) -> Calibration {
-        let own = self.calibration;
-        match (own.x, own.unit.clone().or(tags.unit)) {
-            (None, unit @ Some(_)) => Calibration { unit, x: tags.x, y: tags.y, ..own },
-            _ => own,
+    pub fn calibration(&self, tags: Calibration) -> Calibration {
+        let mut own = self.calibration.clone();
+        let from_a_screen = own.unit.as_deref().is_none_or(|unit| unit == "inch") && {
+            Calibration { unit: own.unit.clone().or(tags.unit.clone()), ..tags.clone() }.is_nominal()
+        };
+        if own.x.is_none() && (own.unit.is_some() || tags.unit.is_some()) && !from_a_screen {
+            own = Calibration { unit: own.unit.or(tags.unit), x: tags.x, y: tags.y, ..own };
+            own.own_units.extend(own.y.zip(self.y_unit.clone()).map(|(size, unit)| Step {
+                axis: 'Y',
+                size,
+                unit,
+            }));
         }
+        for step in own.own_units.clone() {
+            own.convert(&step);
+        }
+        own
     }
 
-    fn imagej(text: &str) -> Result<Self> {
+    pub fn imagej(text: &str, page: &Page) -> Result<Self> {
         let value =
             |key: &str| text.lines().find_map(|line| Some(line.strip_prefix(key)?.strip_prefix('=')?.trim()));
-        let count = |key| value(key).map(str::parse::<usize>).transpose();
+        let count = |key| {
+            value(key).map(str::parse::<usize>).transpose().context("the ImageJ description is damaged")
+        };
         let mut stack = Vec::new();
         for (letter, key) in [('T', "frames"), ('Z', "slices"), ('C', "channels")] {
             stack.extend(count(key)?.map(|length| (letter, length)));
         }
+        // The order names the fastest axis first.
+        let order = value("order").filter(|&order| order != "default").unwrap_or("czt").to_uppercase();
+        stack.sort_by_key(|axis| std::cmp::Reverse(order.find(axis.0).unwrap_or(usize::MAX)));
+        // The channels of an RGB stack are the samples of its pages.
+        let others =
+            stack.iter().filter(|axis| axis.0 != 'C').fold(1, |planes, axis| axis.1.saturating_mul(planes));
+        if page.samples > 1
+            && count("channels")? == Some(page.samples)
+            && count("images")?.is_none_or(|images| images == others)
+        {
+            stack.retain(|axis| axis.0 != 'C');
+        }
         if stack.is_empty() {
             stack.extend(count("images")?.map(|length| (UNNAMED_AXIS, length)));
         }
-        let calibration = Calibration {
-            unit: value("unit").map(|unit| unit.replace("\\u00B5", "µ").replace("\\u00b5", "µ")),
-            z: positive(value("spacing")),
-            interval: seconds(value("finterval"), value("tunit")),
-            ..Calibration::default()
-        };
-        Ok(Self { stack: Some(stack).filter(|stack| !stack.is_empty()), calibration, contiguous: true })
+
+        let unit = |key| value(key).map(unescape);
+        let (z, interval) = (positive(value("spacing")), positive(value("finterval")));
+        let own_units = [('Z', z, "zunit"), ('T', interval, "tunit")]
+            .into_iter()
+            .filter_map(|(axis, size, key)| Some(Step { axis, size: size?, unit: unit(key)? }))
+            .collect();
+        let function = ["cf", "c0", "c1"].map(|key| value(key).and_then(|number| number.parse::<f64>().ok()));
+        let signed = function == [Some(0.0), Some(-32768.0), Some(1.0)] && page.stored()?.name == "uint16";
+        let note = "ImageJ's calibration of the values was not applied; the stored values were read";
+        Ok(Self {
+            stack: Some(stack).filter(|stack| !stack.is_empty()),
+            calibration: Calibration { unit: unit("unit"), z, interval, own_units, ..Calibration::default() },
+            y_unit: unit("yunit"),
+            contiguous: true,
+            signed,
+            note: (function[0].is_some() && !signed).then(|| note.into()),
+            ..Self::default()
+        })
     }
 
-    fn ome(text: &str, samples: usize) -> Result<Self> {
-        ensure!(xml_depth(text) <= MAX_XML_DEPTH, "it nests deeper than the limit of {MAX_XML_DEPTH}");
-        let document = roxmltree::Document::parse(text.trim())?;
-        let Some(pixels) = document.descendants().find(|node| node.tag_name().name() == "Pixels") else {
-            return Ok(Self::default());
-        };
-        let order = pixels.attribute("DimensionOrder").and_then(|order| order.strip_prefix("XY"));
-        let mut stack = Vec::new();
-        for letter in
-            order.filter(|order| order.len() == 3).context("DimensionOrder is missing")?.chars().rev()
-        {
-            let size = pixels.attribute(format!("Size{letter}").as_str()).filter(|_| "ZCT".contains(letter));
-            let size: usize = size.with_context(|| format!("Size{letter} is missing"))?.parse()?;
-            stack.push((letter, if letter == 'C' { size.div_ceil(samples) } else { size }));
-        }
-        for data in pixels.children().filter(|node| node.tag_name().name() == "TiffData") {
-            let number = |key: &str| data.attribute(key).map_or(Ok(0), str::parse::<usize>);
-            let mut page = 0_usize;
-            for &(letter, size) in &stack {
-                page = page.saturating_mul(size).saturating_add(number(&format!("First{letter}"))?);
-            }
-            ensure!(
-                page == number("IFD")?,
-                "its planes are spread over several files or stored out of order; save the stack in one file"
-            );
-        }
-        let unit_of = |letter| pixels.attribute(format!("PhysicalSize{letter}Unit").as_str()).unwrap_or("µm");
-        let size = |letter| {
-            let size = positive(pixels.attribute(format!("PhysicalSize{letter}").as_str()))?;
-            let (own, common) = (unit_of(letter), unit_of('X'));
-            Some(if own == common { size } else { size * metres(own)? / metres(common)? })
-        };
-        let calibration = Calibration {
-            unit: size('X').map(|_| unit_of('X').into()),
-            x: size('X'),
-            y: size('Y'),
-            z: size('Z'),
-            interval: seconds(pixels.attribute("TimeIncrement"), pixels.attribute("TimeIncrementUnit")),
-        };
-        Ok(Self { stack: Some(stack), calibration, contiguous: false })
-    }
-
-    /// `{"shape": [...], "axes": "..."}`, whose last axes make up a page of `page_len` values.
-    fn tifffile(text: &str, page_len: usize) -> Option<Self> {
+    /// `{"shape": [...], "axes": "..."}`, whose last axes make up a page.
+    pub fn tifffile(text: &str, page: &Page) -> Option<Self> {
         let json: serde_json::Value = serde_json::from_str(text).ok()?;
         let shape: Vec<usize> = serde_json::from_value(json["shape"].clone()).ok()?;
-        let letters = json["axes"].as_str().unwrap_or("").chars();
-        let letters = letters.map(|letter| if "TCZ".contains(letter) { letter } else { UNNAMED_AXIS });
-        checked_len(&shape).ok()?;
-        let outer = (0..shape.len()).find(|&split| shape[split..].iter().product::<usize>() == page_len)?;
-        // A file written one page at a time describes only its first.
-        let stack: Vec<_> = letters.chain(std::iter::repeat(UNNAMED_AXIS)).zip(shape).take(outer).collect();
-        let contiguous = json["truncated"] == true;
-        (!stack.is_empty()).then(|| Self { stack: Some(stack), contiguous, ..Self::default() })
+        let stated = json["axes"].as_str().unwrap_or("").to_uppercase();
+        let letters = stated.chars().map(|letter| match letter {
+            'T' | 'C' | 'Z' | 'Y' | 'X' => letter,
+            'S' if !stated.contains('C') => 'C',
+            _ => UNNAMED_AXIS,
+        });
+        let page_len = Some(page.height * page.width * page.samples);
+        let len = |shape: &[usize]| shape.iter().try_fold(1_usize, |len, &length| len.checked_mul(length));
+        let outer = (0..shape.len()).find(|&split| len(&shape[split..]) == page_len)?;
+        let mut stack: Vec<_> =
+            letters.chain(std::iter::repeat(UNNAMED_AXIS)).zip(shape.iter().copied()).collect();
+        let within = stack.split_off(outer);
+        let is_stated = stated.chars().count() == shape.len() && stated.contains('X');
+        Some(Self {
+            // A file written one page at a time describes each page alone.
+            stack: Some(stack).filter(|stack| !stack.is_empty()),
+            within: is_stated.then_some(within),
+            contiguous: json["truncated"] == true,
+            ..Self::default()
+        })
     }
 }
 
-/// An upper bound on how deep the elements nest.
-fn xml_depth(text: &str) -> usize {
-    let (mut depth, mut deepest) = (0_usize, 0);
-    for tag in text.split('<').skip(1).filter(|tag| !tag.starts_with(['?', '!'])) {
-        if tag.starts_with('/') {
-            depth = depth.saturating_sub(1);
-        } else if !tag.trim_end().ends_with("/>") {
-            depth += 1;
-        }
-        deepest = deepest.max(depth);
-    }
-    deepest
-}
-
-fn positive(text: Option<&str>) -> Option<f64> {
+pub fn positive(text: Option<&str>) -> Option<f64> {
     text?.parse().ok().filter(|value: &f64| *value > 0.0 && value.is_finite())
 }
 
-fn metres(unit: &str) -> Option<f64> {
-    let units = [("m", 1.0), ("cm", 1e-2), ("mm", 1e-3), ("µm", 1e-6), ("um", 1e-6), ("nm", 1e-9)];
-    units.iter().find(|known| known.0 == unit).map(|known| known.1)
-}
-
-fn seconds(value: Option<&str>, unit: Option<&str>) -> Option<f64> {
-    let scale = match unit.unwrap_or("s") {
-        "s" | "sec" => 1.0,
-        "ms" | "msec" => 1e-3,
-        "min" => 60.0,
-        "h" | "hr" => 3600.0,
-        _ => return None,
-    };
-    Some(positive(value)? * scale)
+/// Undoes Java's escapes `\u00B5` and `\\`.
+fn unescape(mut text: &str) -> String {
+    let mut units = Vec::new();
+    while let Some((plain, rest)) = text.split_once('\\') {
+        units.extend(plain.encode_utf16());
+        let code = rest.strip_prefix('u').and_then(|digits| u16::from_str_radix(digits.get(..4)?, 16).ok());
+        units.push(code.unwrap_or(b'\\'.into()));
+        text = if code.is_some() { &rest[5..] } else { rest.strip_prefix('\\').unwrap_or(rest) };
+    }
+    units.extend(text.encode_utf16());
+    String::from_utf16_lossy(&units)
 }

@@ -1,130 +1,111 @@
 //! TIFF and BigTIFF: the pages' samples as stored.
 
 mod description;
+mod ome;
 mod page;
-
-use std::io::Cursor;
+mod series;
 
 use anyhow::{Context, Result, bail, ensure};
 use tiff::decoder::{Decoder, Limits, ifd::Value};
 use tiff::tags::Tag;
 
-use self::description::Description;
 use self::page::{Page, UNCOMPRESSED, setting};
+use self::series::Series;
+use super::source::Source;
 use crate::files::pages::reserve;
-use crate::files::{Array, Calibration, UNNAMED_AXIS, decode_text};
+use crate::files::{Array, Calibration, Selection};
 use crate::limits::{check_claim, checked_len};
 
-type Tiff<'a> = Decoder<Cursor<&'a [u8]>>;
+type Tiff = Decoder<Source>;
 
-/// The bit of `NewSubfileType` that marks a thumbnail.
-const REDUCED_RESOLUTION: u32 = 1;
-
-pub fn read(bytes: &[u8]) -> Result<Array> {
-    let mut tiff = open(bytes)?;
+pub fn read(source: Source, selection: &Selection) -> Result<Array> {
+    let mut tiff = open(source)?;
+    let entries = series::survey(&mut tiff)?;
+    tiff.seek_to_image(0)?;
+    let series = series::choose(series::find(&mut tiff, &entries)?, &entries, selection)?;
+    let description = &series.description;
+    seek(&mut tiff, *series.pages.first().context("the description gives no page for this series")?)?;
     let page = Page::current(&mut tiff)?;
-    let resolution = resolution(&mut tiff)?;
-    let mut notes = Vec::from_iter(display_note(&mut tiff)?);
-    let stored = page.stored()?;
+    let planes = description.planes()?.unwrap_or(series.pages.len());
+    let (axes, shape) = description.axes(planes, &page);
+    let len = checked_len(&shape)?;
+    let calibration = description.calibration(resolution(&mut tiff)?);
+    let mut notes = Vec::from_iter(display_note(&mut tiff)?.into_iter().chain(description.note.clone()));
+    let thumbnails = entries.iter().filter(|entry| entry.thumbnail).count();
+    notes.extend((thumbnails > 0).then(|| format!("thumbnail pages skipped: {thumbnails}")));
 
-    let (kept, total) = survey(&mut tiff, &page, bytes.len())?;
-    if kept.len() < total {
-        notes.push(format!("thumbnail pages skipped: {}", total - kept.len()));
-    }
-    let mut tiff = open(bytes)?;
-    let description = description(&mut tiff, &page, kept.len())?.unwrap_or_else(|| {
-        notes.push("the description is damaged, so its axes and pixel size were not used".into());
-        Description::default()
-    });
-    let planes = description.planes().unwrap_or(kept.len());
-    let len = checked_len(&[planes, page.height, page.width, page.samples])?;
-    let mut values = Vec::new();
-    if planes == kept.len() {
-        reserve(&mut values, len);
-        for index in kept {
-            tiff.seek_to_image(index)?;
-            page.decode(&mut tiff, &mut values).with_context(|| format!("page {} is damaged", index + 1))?;
-        }
-    } else if kept.len() == 1
-        && description.contiguous
-        && page.bits == 8 * stored.size
-        && setting(&mut tiff, Tag::Compression)? == UNCOMPRESSED
-    {
-        // ImageJ describes only the first page of a very large stack, and the others follow it.
-        let start =
-            tiff.get_tag_u64_vec(Tag::StripOffsets)?.first().map_or(usize::MAX, |&start| start as usize);
-        let data = bytes.get(start..).unwrap_or_default();
-        check_claim(len * stored.size, data.len())?;
-        stored.read(data, len, &mut values)?;
+    let mut values = if planes == series.pages.len() {
+        read_pages(&mut tiff, &page, &series.pages, len)?
     } else {
-        bail!(
-            "the description claims {planes} planes and the file holds {}: it is cut short, or one of a set of \
-             files, or several images; save the one stack in one file",
-            kept.len()
-        );
-    }
+        read_contiguous(&mut tiff, &page, &series, planes, len)?
+    };
+    let stored = page.stored()?;
     notes.extend(stored.rounding_note(&values));
-
-    let mut axes = description.stack_axes(planes);
-    axes.extend([('Y', page.height), ('X', page.width)]);
-    let samples_axis = if axes.iter().any(|axis| axis.0 == 'C') { UNNAMED_AXIS } else { 'C' };
-    if page.samples > 1 {
-        axes.insert(axes.len() - if page.planar { 2 } else { 0 }, (samples_axis, page.samples));
+    if description.signed {
+        values.iter_mut().for_each(|value| *value += f64::from(i16::MIN));
     }
-    let (axes, shape) = axes.into_iter().unzip();
-    let calibration = description.calibration(resolution);
-    Ok(Array { dtype: stored.name, axes, calibration, notes, ..Array::real(shape, values) })
+    let dtype = if description.signed { "int16" } else { stored.name };
+    Ok(Array { dtype, axes, calibration, notes, ..Array::real(shape, values) })
 }
 
-fn open(bytes: &[u8]) -> Result<Tiff<'_>> {
+fn open(source: Source) -> Result<Tiff> {
     // Pixels go into our own buffers, so these bound only tags, which decode to 32 bytes a value.
     let mut limits = Limits::default();
-    limits.decoding_buffer_size = bytes.len().saturating_mul(32);
-    limits.ifd_value_size = bytes.len();
-    Ok(Decoder::new(Cursor::new(bytes)).context("the TIFF is cut short or damaged")?.with_limits(limits))
+    limits.decoding_buffer_size = source.len.saturating_mul(32);
+    limits.ifd_value_size = source.len;
+    Ok(Decoder::new(source).context("the TIFF is cut short or damaged")?.with_limits(limits))
 }
 
-/// The current page's description, or `None` if its text cannot be recovered.
-fn description(tiff: &mut Tiff, page: &Page, pages: usize) -> Result<Option<Description>> {
-    let parse = |text: &str| Description::parse(text, page.samples, page.height * page.width);
-    let length = tiff.image_ifd().find_entry(Tag::ImageDescription).map_or(0, |entry| entry.count());
-    if length == 0 {
-        return Ok(Some(Description::default()));
-    }
-    // Asked for such a text, the `tiff` crate would print its error to the terminal.
-    if length > tiff.inner().get_ref().len() as u64 {
-        return Ok(None);
-    }
-    if let Ok(text) = tiff.get_tag_ascii_string(Tag::ImageDescription) {
-        return parse(&text).map(Some);
-    }
-    // The format asks for ASCII, and some programs write the µ of a unit in a legacy code page.
-    let mut bytes = vec![0; length as usize];
-    let read = tiff.image_ifd().find_tag_bytes(Tag::ImageDescription, &mut bytes, 0);
-    let recovered = read.ok().and_then(|_| parse(&decode_text(&bytes).ok()?).ok());
-    Ok(recovered.filter(|description| description.planes().is_none_or(|planes| planes == pages)))
+fn seek(tiff: &mut Tiff, index: usize) -> Result<()> {
+    tiff.seek_to_image(index)
+        .with_context(|| format!("page {index} is followed by none: the file is cut short or damaged"))
 }
 
-/// The pages that are not thumbnails and the count of all, once it is sure that the file can hold them.
-fn survey(tiff: &mut Tiff, first: &Page, file_size: usize) -> Result<(Vec<usize>, usize)> {
-    let (mut kept, mut total, mut claimed) = (Vec::new(), 0, 0);
-    loop {
-        let kind: u32 = tiff.find_tag_unsigned(Tag::NewSubfileType)?.unwrap_or(0);
-        total += 1;
-        if total == 1 || kind & REDUCED_RESOLUTION == 0 {
-            ensure!(
-                Page::current(tiff)? == *first,
-                "page {total} differs from the first in size or type; save the one stack in a file of its own"
-            );
-            claimed += first.least_size(tiff).with_context(|| format!("page {total}"))?;
-            check_claim(claimed, file_size)?;
-            kept.push(total - 1);
-        }
-        if !tiff.more_images() {
-            return Ok((kept, total));
-        }
-        tiff.next_image().with_context(|| format!("page {} is cut short or damaged", total + 1))?;
+/// The `len` samples of the given pages, once it is sure that the file can hold them.
+fn read_pages(tiff: &mut Tiff, first: &Page, pages: &[usize], len: usize) -> Result<Vec<f64>> {
+    let (mut claimed, mut values) = (0, Vec::new());
+    for &index in pages {
+        seek(tiff, index)?;
+        ensure!(
+            Page::current(tiff)? == *first,
+            "page {} differs from the first in size or type; save the one stack in a file of its own",
+            index + 1
+        );
+        claimed += first.least_size(tiff).with_context(|| format!("page {}", index + 1))?;
+        check_claim(claimed, tiff.inner().len)?;
     }
+    reserve(&mut values, len);
+    for &index in pages {
+        seek(tiff, index)?;
+        first.decode(tiff, &mut values).with_context(|| format!("page {} is damaged", index + 1))?;
+    }
+    Ok(values)
+}
+
+/// MetaMorph, and ImageJ for a very large stack, write the first page only, and the other planes follow it.
+fn read_contiguous(
+    tiff: &mut Tiff,
+    page: &Page,
+    series: &Series,
+    planes: usize,
+    len: usize,
+) -> Result<Vec<f64>> {
+    let stored = page.stored()?;
+    ensure!(
+        series.pages.len() == 1 && series.description.contiguous,
+        "the description claims {planes} planes and the file holds {}: it is cut short, or one of a set of \
+         files, or several images; save the one stack in one file",
+        series.pages.len()
+    );
+    ensure!(
+        page.bits == 8 * stored.size && setting(tiff, Tag::Compression)? == UNCOMPRESSED,
+        "the description claims {planes} planes in one compressed page, as in a MetaMorph stack, and those are \
+         not read; save the stack as TIFF from Fiji"
+    );
+    let start = tiff.get_tag_u64_vec(Tag::StripOffsets)?.first().map_or(usize::MAX, |&start| start as usize);
+    let mut values = Vec::new();
+    stored.read(tiff.inner().part(start, len * stored.size)?, len, &mut values)?;
+    Ok(values)
 }
 
 /// What to tell the user if a viewer shows other values than the stored ones.

@@ -8,7 +8,7 @@ use std::io::Read;
 
 use anyhow::{Context, Result, bail, ensure};
 use tiff::decoder::ChunkType;
-use tiff::tags::Tag;
+use tiff::tags::{ByteOrder, Tag};
 
 use super::Tiff;
 use crate::files::read::binary::{Stored, unpack_bits};
@@ -19,6 +19,10 @@ const LZW: u16 = 5;
 const DEFLATE: u16 = 8;
 const OLD_DEFLATE: u16 = 32946;
 const PACKBITS: u16 = 32773;
+const ZSTD: u16 = 50000;
+const OLD_ZSTD: u16 = 34926;
+/// Zstandard writes 128 KiB of one byte in four.
+const ZSTD_EXPANSION: usize = 1 << 15;
 
 const NO_PREDICTOR: u16 = 1;
 const HORIZONTAL_PREDICTOR: u16 = 2;
@@ -61,7 +65,7 @@ impl Page {
             planar: setting(tiff, Tag::PlanarConfiguration)? == 2,
             bits,
             kind,
-            big_endian: tiff.inner().get_ref()[0] == b'M',
+            big_endian: tiff.byte_order() == ByteOrder::BigEndian,
         };
         checked_len(&[page.height, page.width, page.samples])?;
         Ok(page)
@@ -79,7 +83,11 @@ impl Page {
         let mut least = 0;
         for (index, &(_, length)) in chunks.places.iter().enumerate() {
             let decoded = chunks.rows(index, self) * chunks.row_bytes;
-            let expansion = if chunks.compression == UNCOMPRESSED { 1 } else { MAX_EXPANSION };
+            let expansion = match chunks.compression {
+                UNCOMPRESSED => 1,
+                ZSTD | OLD_ZSTD => ZSTD_EXPANSION,
+                _ => MAX_EXPANSION,
+            };
             check_claim(decoded, length.saturating_mul(expansion))?;
             least += decoded.div_ceil(expansion);
         }
@@ -89,13 +97,13 @@ impl Page {
     /// Appends the current page's samples to `values`.
     pub fn decode(&self, tiff: &mut Tiff, values: &mut Vec<f64>) -> Result<()> {
         let chunks = Chunks::current(tiff, self)?;
-        let (file, stored, start) = (*tiff.inner().get_ref(), self.stored()?, values.len());
+        let (stored, start) = (self.stored()?, values.len());
         let (mut buffer, mut samples) = (Vec::new(), Vec::new());
         for (index, &(offset, length)) in chunks.places.iter().enumerate() {
             let (plane, top, left) = chunks.corner(index, self);
             let rows = chunks.rows(index, self);
             buffer.resize(rows * chunks.row_bytes, 0);
-            decompress(chunks.compression, &file[offset..][..length], &mut buffer)?;
+            decompress(chunks.compression, &tiff.inner().bytes_at(offset, length)?, &mut buffer)?;
             let row_start = |y: usize| start + (plane * self.height + y) * self.width * chunks.depth;
             values.resize(values.len().max(row_start(top + rows)), 0.0);
             let used = chunks.width.min(self.width - left) * chunks.depth;
@@ -183,13 +191,13 @@ impl Chunks {
         let mut places = Vec::new();
         for (offset, length) in tiff.get_tag_u64_vec(offsets)?.into_iter().zip(tiff.get_tag_u64_vec(lengths)?)
         {
-            check_claim(length as usize, tiff.inner().get_ref().len().saturating_sub(offset as usize))?;
+            check_claim(length as usize, tiff.inner().len.saturating_sub(offset as usize))?;
             places.push((offset as usize, length as usize));
         }
         let compression = setting(tiff, Tag::Compression)?;
         ensure!(
-            [UNCOMPRESSED, LZW, DEFLATE, OLD_DEFLATE, PACKBITS].contains(&compression),
-            "TIFF compression {compression} is not read; save with LZW, Deflate or none"
+            [UNCOMPRESSED, LZW, DEFLATE, OLD_DEFLATE, PACKBITS, ZSTD, OLD_ZSTD].contains(&compression),
+            "TIFF compression {compression} is not read; save with LZW, Deflate, Zstd or none"
         );
         ensure!(setting(tiff, Tag::FillOrder)? == 1, "bytes with their bits reversed are not read");
         let (width, height) = tiff.chunk_dimensions();
@@ -235,6 +243,9 @@ fn decompress(compression: u16, mut input: &[u8], mut output: &mut [u8]) -> Resu
             decoder.read_exact(output).context(SHORT)?;
             // Reaching the end of the stream checks its checksum.
             _ = decoder.read(&mut [0])?;
+        }
+        ZSTD | OLD_ZSTD => {
+            ruzstd::decoding::StreamingDecoder::new(input)?.read_exact(output).context(SHORT)?
         }
         LZW => {
             let configuration = weezl::decode::Configuration::with_tiff_size_switch(weezl::BitOrder::Msb, 8);
