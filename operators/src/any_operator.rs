@@ -69,6 +69,12 @@ impl AnyOperator {
         either!(self, |operator| operator.adjoint().into())
     }
 
+    /// `selfᴴ · self`.
+    #[must_use]
+    pub fn normal(&self) -> Self {
+        either!(self, |operator| operator.normal().into())
+    }
+
     /// The same map between arrays of other shapes and the same sizes.
     pub fn reshape(&self, input_shape: &[usize], output_shape: &[usize]) -> Result<Self> {
         either!(self, |operator| operator.reshape(input_shape, output_shape).map(Self::from))

@@ -22,8 +22,10 @@ mod differences;
 mod error;
 mod fourier;
 mod linear_operator;
+mod nufft;
 mod operator;
 mod polynomial;
+mod random;
 mod scalar;
 mod support;
 mod tomography;
@@ -31,16 +33,21 @@ mod wavelet;
 
 pub use algebra::{block_diagonal, hstack, kronecker, vstack};
 pub use any_operator::AnyOperator;
-pub use basic::{cumsum, diagonal, identity, matrix, mixing, restriction, selection, sparse_matrix};
-pub use convolution::{Boundary, convolution};
+pub use basic::{
+    binning, coil_maps, cumsum, diagonal, identity, matrix, mixing, permutation, restriction, selection,
+    sparse_matrix,
+};
+pub use convolution::{Boundary, convolution, crop, pad, varying_convolution, varying_convolution_within};
 pub use diagnostics::{adjoint_test, norm_estimate};
 pub use differences::{gradient, hessian};
 pub use error::OperatorError;
-pub use fourier::{dct, fft, windowed_dct};
+pub use fourier::{dct, fft, fft_along, hadamard, stft, windowed_dct};
 pub use linear_operator::{Cost, LinearOperator};
+pub use nufft::nufft;
 pub use num_complex::Complex64;
 pub use operator::Operator;
 pub use polynomial::polynomial;
+pub use random::{gaussian_matrix, random_permutation, sign_matrix};
 pub use scalar::Scalar;
 // For the command only. It is no part of the interface.
 #[doc(hidden)]

@@ -44,6 +44,16 @@ pub trait LinearOperator: Send + Sync {
         self.apply(&x, y)
     }
 
+    /// Sets `out = AᴴA x`, to within the operator's own accuracy.
+    ///
+    /// Implement it only if it beats `apply` followed by `apply_adjoint`, and say so with
+    /// [`Cost::with_normal`]. A solver may then use it for everything but the certificate.
+    fn apply_normal(&self, x: &[Self::Input], out: &mut [Self::Input]) -> Result<(), OperatorError> {
+        let mut y = vec![Self::Output::default(); self.output_shape().iter().product()];
+        self.apply(x, &mut y)?;
+        self.apply_adjoint(&y, out)
+    }
+
     /// What a call costs, if known. A solver treats an operator of unknown cost as expensive.
     fn cost(&self) -> Option<Cost> {
         None
@@ -61,17 +71,25 @@ pub struct Cost {
     pub application: f64,
     /// One `apply_sparse` with a single entry.
     pub column: f64,
+    /// One `apply_normal`, if the operator has a quicker way to it than its two halves.
+    pub normal: Option<f64>,
 }
 
 impl Cost {
     /// The cost of an operator that gains nothing from a sparse input.
     pub fn new(application: f64) -> Self {
-        Self { application, column: application }
+        Self { application, column: application, normal: None }
     }
 
     /// Sets the cost of one column.
     #[must_use]
     pub fn with_column(self, column: f64) -> Self {
         Self { column, ..self }
+    }
+
+    /// Offers `apply_normal` as a shortcut, at this cost.
+    #[must_use]
+    pub fn with_normal(self, normal: f64) -> Self {
+        Self { normal: Some(normal), ..self }
     }
 }

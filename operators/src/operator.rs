@@ -19,13 +19,15 @@ use crate::{Cost, LinearOperator, OperatorError, Scalar};
 #[derive(Clone)]
 pub struct Operator<X: Scalar = f64, Y: Scalar = X>(Arc<Shared<X, Y>>);
 
-struct Shared<X, Y> {
+struct Shared<X: Scalar, Y: Scalar> {
     operator: Box<dyn LinearOperator<Input = X, Output = Y>>,
     input_len: usize,
     output_len: usize,
     cost: Option<Cost>,
     profile: Profile,
     scratch: Scratch,
+    /// The operator that this one is the adjoint of, if it was made so.
+    adjoint_of: Option<Operator<Y, X>>,
 }
 
 /// What the algebra knows about an operator beyond the trait.
@@ -126,6 +128,16 @@ impl<X: Scalar, Y: Scalar> Operator<X, Y> {
         self.0.profile
     }
 
+    pub(crate) fn adjoint_of(&self) -> Option<&Operator<Y, X>> {
+        self.0.adjoint_of.as_ref()
+    }
+
+    /// Records, in a handle that has just been built, which operator it is the adjoint of.
+    pub(crate) fn with_adjoint(mut self, adjoint: &Operator<Y, X>) -> Self {
+        Arc::get_mut(&mut self.0).expect("the handle is new").adjoint_of = Some(adjoint.clone());
+        self
+    }
+
     fn assemble(operator: impl LinearOperator<Input = X, Output = Y> + 'static, profile: Profile) -> Self {
         Self(Arc::new(Shared {
             input_len: shape::len(operator.input_shape()),
@@ -134,6 +146,7 @@ impl<X: Scalar, Y: Scalar> Operator<X, Y> {
             operator: Box::new(operator),
             profile,
             scratch: Scratch::default(),
+            adjoint_of: None,
         }))
     }
 
@@ -194,6 +207,17 @@ impl<X: Scalar, Y: Scalar> LinearOperator for Operator<X, Y> {
         } else {
             densify(entries, len, &self.0.scratch, |x| self.0.operator.apply(x, y))
         }
+    }
+
+    fn apply_normal(&self, x: &[X], out: &mut [X]) -> Result {
+        self.check_lengths(x.len(), self.output_len())?;
+        self.check_lengths(out.len(), self.output_len())?;
+        if self.0.cost.is_some_and(|cost| cost.normal.is_some()) {
+            return self.0.operator.apply_normal(x, out);
+        }
+        let mut y = self.0.scratch.take(self.output_len())?;
+        self.0.operator.apply(x, &mut y)?;
+        self.0.operator.apply_adjoint(&y, out)
     }
 
     fn cost(&self) -> Option<Cost> {

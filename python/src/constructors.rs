@@ -90,6 +90,44 @@ constructors! {
         build(py, || operators::fan_beam(&shape, &angles, bins, source, detector, bin_width))
     }
 
+    fn hadamard(shape: Shape) { build(py, || operators::hadamard(&shape)) }
+    fn coil_maps(maps: Array<'_>) { build_from!(py, maps, operators::coil_maps(maps)) }
+    fn binning(shape: Shape, factors: Shape) { build(py, || operators::binning(&shape, &factors)) }
+    fn crop(shape: Shape, before: Shape, after: Shape) { build(py, || operators::crop(&shape, &before, &after)) }
+    fn sign_matrix(shape: [usize; 2], seed: u64) { build(py, || operators::sign_matrix(shape, seed)) }
+    fn gaussian_matrix(shape: [usize; 2], seed: u64) { build(py, || operators::gaussian_matrix(shape, seed)) }
+
+    fn random_permutation(shape: Shape, seed: u64) {
+        build(py, || operators::random_permutation::<f64>(&shape, seed))
+    }
+
+    fn permutation(shape: Shape, indices: Indices<'_>) {
+        let indices = indices.as_array().to_vec();
+        build(py, || operators::permutation::<f64>(&shape, &indices))
+    }
+
+    fn pad(shape: Shape, before: Shape, after: Shape, boundary: &str) {
+        build(py, || operators::pad(&shape, &before, &after, boundary.parse()?))
+    }
+
+    fn fft_along(shape: Shape, axes: Vec<usize>, centred: bool) {
+        build(py, || operators::fft_along(&shape, &axes, centred))
+    }
+
+    fn stft(shape: Shape, frame: usize, hop: usize, taper: &str) {
+        build(py, || operators::stft(&shape, frame, hop, taper))
+    }
+
+    fn nufft(shape: Shape, points: Reals<'_>, accuracy: f64) {
+        let points = points.as_array();
+        build(py, || operators::nufft(&shape, points, accuracy))
+    }
+
+    fn varying_convolution(shape: Shape, kernels: Reals<'_>, boundary: &str, before: Shape, after: Shape) {
+        let kernels = kernels.as_array();
+        build(py, || operators::varying_convolution_within(&shape, kernels, boundary.parse()?, &before, &after))
+    }
+
     fn convolution(shape: Shape, kernel: Array<'_>, boundary: &str) {
         build_from!(py, kernel, operators::convolution(&shape, kernel, boundary.parse()?))
     }
@@ -121,6 +159,7 @@ constructors! {
     fn sum(left: &Handle, right: &Handle) { build(py, || left.0.sum(&right.0)) }
     fn kronecker(left: &Handle, right: &Handle) { build(py, || AnyOperator::kronecker(&left.0, &right.0)) }
     fn adjoint(operator: &Handle) { build(py, || Ok(operator.0.adjoint())) }
+    fn normal(operator: &Handle) { build(py, || Ok(operator.0.normal())) }
     fn black_box(operator: &Handle) { build(py, || Ok(operator.0.black_box())) }
     fn reshape(operator: &Handle, input: Shape, output: Shape) { build(py, || operator.0.reshape(&input, &output)) }
 

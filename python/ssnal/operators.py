@@ -17,22 +17,27 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from . import _convert
-from ._convert import ShapeLike, axes, count, floats, number, numeric, word
+from ._convert import ShapeLike, axes, count, flag, floats, number, numeric, word
 from ._operator import Operator, OperatorLike, as_operator, build, from_fn
 
 __all__ = [
     "Operator",
     "adjoint_test",
     "as_operator",
+    "binning",
     "block_diagonal",
+    "coil_maps",
     "convolution",
+    "crop",
     "cumsum",
     "dct",
     "diagonal",
     "fan_beam",
     "fft",
     "from_fn",
+    "gaussian_matrix",
     "gradient",
+    "hadamard",
     "hessian",
     "hstack",
     "identity",
@@ -40,18 +45,27 @@ __all__ = [
     "matrix",
     "mixing",
     "norm_estimate",
+    "normal",
+    "nufft",
+    "pad",
+    "permutation",
     "polynomial",
     "radon",
+    "random_permutation",
     "restriction",
     "selection",
+    "sign_matrix",
     "sparse_matrix",
     "stationary_wavelet",
+    "stft",
+    "varying_convolution",
     "vstack",
     "wavelet",
     "windowed_dct",
 ]
 
 Boundary = Literal["periodic", "zero", "symmetric"]
+Taper = Literal["hann", "sine", "hamming", "rectangular"]
 Axes = int | Sequence[int]
 
 
@@ -100,6 +114,78 @@ def selection(shape: ShapeLike, indices: ArrayLike) -> Operator:
     return build("selection", axes("shape", shape), _convert.indices("indices", indices))
 
 
+def permutation(shape: ShapeLike, indices: ArrayLike) -> Operator:
+    """y = x.ravel()[indices].reshape(shape), where `indices` names every entry once."""
+    return build("permutation", axes("shape", shape), _convert.indices("indices", indices))
+
+
+def random_permutation(shape: ShapeLike, seed: int) -> Operator:
+    """A uniformly random `permutation`. A seed gives the same one on every machine."""
+    return build("random_permutation", axes("shape", shape), _seed(seed))
+
+
+def gaussian_matrix(shape: ShapeLike, seed: int) -> Operator:
+    """An m × n matrix of independent normal entries of variance 1/m, drawn from `seed` and never stored."""
+    return build("gaussian_matrix", _matrix_shape(shape), _seed(seed))
+
+
+def sign_matrix(shape: ShapeLike, seed: int) -> Operator:
+    """An m × n matrix of independent entries ±1/√m, drawn from `seed` and never stored."""
+    return build("sign_matrix", _matrix_shape(shape), _seed(seed))
+
+
+def _seed(seed: int) -> int:
+    count("seed", seed)
+    if seed >= 2**64:
+        raise ValueError(f"seed is {seed}; give one below 2**64")
+    return int(seed)
+
+
+def _matrix_shape(shape: ShapeLike) -> ShapeLike:
+    shape = axes("shape", shape)
+    if len(shape) != 2:
+        raise ValueError(f"shape is {shape}; give (rows, columns)")
+    return shape
+
+
+def crop(shape: ShapeLike, before: ShapeLike, after: ShapeLike) -> Operator:
+    """Drops `before` entries from the start of each axis and `after` from its end: one count, or one each."""
+    return build("crop", *_counts(shape, before=before, after=after))
+
+
+def pad(shape: ShapeLike, before: ShapeLike, after: ShapeLike, boundary: Boundary = "zero") -> Operator:
+    """Adds `before` entries at the start of each axis and `after` at its end, filled by `boundary`."""
+    return build("pad", *_counts(shape, before=before, after=after), word("boundary", boundary))
+
+
+def binning(shape: ShapeLike, factors: ShapeLike) -> Operator:
+    """The sum of each block of `factors` entries: one factor for all axes, or one for each."""
+    return build("binning", *_counts(shape, factors=factors))
+
+
+def _counts(shape: ShapeLike, **named: ShapeLike) -> list[ShapeLike]:
+    """The shape, and then each argument as a list. A single count stands for one on each axis."""
+    shape = axes("shape", shape)
+    lists: list[ShapeLike] = [shape]
+    for name, values in named.items():
+        counts = [count(f"each of {name}", value) for value in numeric(name, values).ravel().tolist()]
+        lists.append(counts * len(shape) if len(counts) == 1 else counts)
+    return lists
+
+
+def varying_convolution(
+    shape: ShapeLike, kernels: ArrayLike, boundary: Boundary, *, before: ShapeLike = 0, after: ShapeLike = 0
+) -> Operator:
+    """A `convolution` whose kernel changes over the array. ``kernels[i, j]`` is that of cell (i, j).
+
+    Their grid cuts the array, less margins of `before` and `after` entries, into equal cells. Each entry of x
+    spreads by the multilinear interpolation of the kernels at the centres of the cells around it.
+    """
+    shape, *margins = _counts(shape, before=before, after=after)
+    kernels = floats("kernels", kernels, is_complex=False).copy()
+    return build("varying_convolution", shape, kernels, word("boundary", boundary), *margins)
+
+
 def convolution(shape: ShapeLike, kernel: ArrayLike, boundary: Boundary) -> Operator:
     """y[i] = Σₖ kernel[k] · x[i + c − k], where c is ``len // 2`` on each axis of the kernel.
 
@@ -115,9 +201,42 @@ def dct(shape: ShapeLike) -> Operator:
     return build("dct", axes("shape", shape))
 
 
-def fft(shape: ShapeLike) -> Operator:
-    """The unitary DFT along every axis, as ``numpy.fft.fftn(x, norm="ortho")``."""
-    return build("fft", axes("shape", shape))
+def fft(shape: ShapeLike, *, axes: Axes | None = None, centred: bool = False) -> Operator:
+    """The unitary DFT along `axes` (by default all), as ``numpy.fft.fftn(x, axes=axes, norm="ortho")``.
+
+    If `centred`, the origin and frequency zero lie at index ``len // 2``: ``fftshift(fftn(ifftshift(x)))``.
+    """
+    shape = _convert.axes("shape", shape)
+    return build("fft_along", shape, _chosen(axes, len(shape)), flag("centred", centred))
+
+
+def nufft(shape: ShapeLike, points: ArrayLike, accuracy: float = 1e-9) -> Operator:
+    """y[j] = Σₖ x[k] · exp(−2πi points[j] · (k − shape // 2)) / √n, to an `accuracy` of 1e-3 to 1e-12.
+
+    The last axis of `points` holds 1 to 3 coordinates, in cycles per sample, for the last axes of `shape`; a
+    flat array lists single frequencies. Axes before those, such as coils, are transformed one by one.
+    """
+    points = floats("points", points, is_complex=False).copy()
+    return build("nufft", axes("shape", shape), points, number("accuracy", accuracy))
+
+
+def coil_maps(maps: ArrayLike) -> Operator:
+    """y[c] = maps[c] · x, entry by entry: one array times many."""
+    return build("coil_maps", floats("maps", maps).copy())
+
+
+def hadamard(shape: ShapeLike) -> Operator:
+    """The orthonormal Walsh–Hadamard transform along every axis, ordered as ``scipy.linalg.hadamard``."""
+    return build("hadamard", axes("shape", shape))
+
+
+def stft(shape: ShapeLike, frame: int, hop: int, taper: Taper = "hann") -> Operator:
+    """The unitary DFT of tapered frames of `frame` samples, `hop` apart, along the last axis: a tight frame.
+
+    That axis becomes ``(count, frame)``. The first frame starts ``frame - hop`` samples before the signal.
+    `taper` is "hann", "sine", "hamming" or "rectangular", scaled so that its overlapping squares sum to one.
+    """
+    return build("stft", axes("shape", shape), count("frame", frame), count("hop", hop), word("taper", taper))
 
 
 def windowed_dct(shape: ShapeLike, frame: int, hop: int) -> Operator:
@@ -238,6 +357,11 @@ def block_diagonal(parts: Iterable[OperatorLike]) -> Operator:
 def kronecker(left: OperatorLike, right: OperatorLike) -> Operator:
     """left ⊗ right: `left` acts on the leading axes of x, and `right` on the trailing ones."""
     return build("kronecker", as_operator(left), as_operator(right))
+
+
+def normal(A: OperatorLike) -> Operator:
+    """AᴴA, in one step where A has a shortcut to it, as `nufft` and periodic convolutions by FFT do."""
+    return build("normal", as_operator(A))
 
 
 def adjoint_test(A: OperatorLike) -> float:

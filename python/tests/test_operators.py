@@ -9,8 +9,10 @@ import pylops
 import pytest
 import pywt
 import scipy.fft
+import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
+import scipy.special
 import sigpy
 from independent import blur, matrix_of
 from scipy.linalg import block_diag
@@ -32,7 +34,47 @@ def undecimated(x, name, levels):
     return np.array([coarse, *(level[key] for level in details for key in sorted(level))])
 
 
+def seeded_bits(seed, shape, width):
+    """Each entry's `width` bits of SplitMix64, whose rows are padded to 64 entries."""
+    rows, columns = shape
+    z = seed + np.arange(1, 1 + rows * -(-columns // 64) * width, dtype=np.uint64) * 0x9E3779B97F4A7C15
+    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9
+    z = (z ^ z >> 27) * 0x94D049BB133111EB
+    pieces = (z ^ z >> 31)[:, None] >> np.arange(0, 64, width, dtype=np.uint64) & (2**width - 1)
+    return pieces.reshape(rows, -1)[:, :columns].astype(float)
+
+
+def short_time(x):
+    taper = np.sin(np.pi * (np.arange(4) + 0.5) / 4)
+    return np.fft.fft(np.lib.stride_tricks.sliding_window_view(np.pad(x, 2), 4)[::2] * taper, norm="ortho")
+
+
+POINTS, MAPS = _rng.uniform(-0.5, 0.5, (7, 2)), _rng.normal(size=(3, *GRID)) * 1j
+WAVES = np.exp(-2j * np.pi * POINTS @ (np.indices(GRID).reshape(2, -1) - [[4], [2]])) / np.sqrt(32)
+QUANTILES = (
+    scipy.special.ndtri((seeded_bits(2**63 + 5, (4, 70), 16) + 0.5) / 2**16).astype("f4").astype(float)
+)
+
 CASES = {
+    "nufft": (ops.nufft(GRID, POINTS, 1e-12).reshape(32, 7) / 8, (WAVES / 8).dot),
+    "normal": (ops.normal(Z), (Z.conj().T @ Z).dot),
+    "coil_maps": (ops.coil_maps(MAPS), lambda x: MAPS * x),
+    "centred": (
+        ops.fft((5, 3), axes=0, centred=True),
+        lambda x: np.fft.fftshift(np.fft.fft(np.fft.ifftshift(x, 0), axis=0, norm="ortho"), 0),
+    ),
+    "hadamard": (ops.hadamard(16), (scipy.linalg.hadamard(16) / 4).dot),
+    "stft": (ops.stft(10, 4, 2, "sine"), short_time),
+    "permutation": (ops.permutation(3, [2, 0, 1]), lambda x: x[[2, 0, 1]]),
+    "sign_matrix": (ops.sign_matrix((4, 70), 3), (0.5 - seeded_bits(3, (4, 70), 1)).dot),
+    "gaussian_matrix": (ops.gaussian_matrix((4, 70), 2**63 + 5), (QUANTILES / 2).dot),
+    "crop": (ops.crop(GRID, 1, (2, 0)), lambda x: x[1:-2, 1:]),
+    "pad": (ops.pad(GRID, (1, 2), 3, "symmetric"), lambda x: np.pad(x, [(1, 3), (2, 3)], "symmetric")),
+    "binning": (ops.binning(GRID, 2), lambda x: x.reshape(4, 2, 2, 2).sum((1, 3))),
+    "varying_convolution": (
+        ops.varying_convolution(GRID, np.tile(K, (2, 2, 1, 1)), "symmetric", before=1),
+        lambda x: blur(x, K, "symmetric"),
+    ),
     "gradient": (
         ops.gradient(GRID, (2, 4)),
         lambda x: np.array([difference(x, 0) / 2, difference(x, 1) / 4]),
@@ -80,6 +122,29 @@ def test_matches_its_twin_before_and_after_pickling(rng, name):
         expected = matrix_of(twin, A.input_shape).conj().T @ y
         np.testing.assert_allclose(A.apply_adjoint(y), expected.reshape(A.input_shape), atol=1e-12)
         assert ops.adjoint_test(A) < 1e-12
+
+
+def test_a_seed_fixes_a_permutation():
+    first, again, other = (ops.random_permutation(GRID, seed) @ V for seed in (1, 1, 2))
+    assert (first == again).all() and (first != other).any()
+    assert sorted(first.flat) == sorted(V.flat)
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: ops.gradient(GRID, axes=[0, -2]), "at most once"),
+        (lambda: ops.fft(GRID, axes=2), "from 0 to 1"),
+        (lambda: ops.hessian(GRID, [1, 2, 3]), "one for each axis"),
+        (lambda: ops.sign_matrix(5, 0), "rows, columns"),
+        (lambda: ops.gaussian_matrix((5, 5), 2**64), "below"),
+        (lambda: ops.crop(GRID, -1, 0), "0 or more"),
+        (lambda: ops.binning(GRID, [2, 2, 2]), "for each axis"),
+    ],
+)
+def test_a_bad_argument_is_named(make, cause):
+    with pytest.raises(ValueError, match=cause):
+        make()
 
 
 def test_a_pickle_does_not_follow_later_changes_to_the_array():

@@ -10,8 +10,10 @@ use crate::limits::MAX_NESTING;
 /// An operator whose keys are checked and whose files are read. Building it is part of the timed solve.
 pub type Recipe = Box<dyn FnOnce() -> Result<AnyOperator> + Send>;
 
+/// Far below the default tolerance, so that the certificate also holds for the exact transform.
+const NUFFT_ACCURACY: f64 = 1e-9;
 const COMMON_KEYS: [&str; 3] = ["kind", "adjoint", "scale"];
-const KINDS: [(&str, &[&str]); 25] = [
+const KINDS: [(&str, &[&str]); 37] = [
     ("identity", &["shape"]),
     ("diagonal", &["values"]),
     ("matrix", &["values"]),
@@ -19,7 +21,19 @@ const KINDS: [(&str, &[&str]); 25] = [
     ("cumsum", &["shape"]),
     ("convolution", &["shape", "kernel", "boundary"]),
     ("dct", &["shape"]),
-    ("fft", &["shape"]),
+    ("fft", &["shape", "axes", "centred"]),
+    ("nufft", &["shape", "points", "accuracy"]),
+    ("coil_maps", &["maps"]),
+    ("hadamard", &["shape"]),
+    ("stft", &["shape", "frame", "hop", "taper"]),
+    ("permutation", &["shape", "indices"]),
+    ("random_permutation", &["shape", "seed"]),
+    ("gaussian_matrix", &["shape", "seed"]),
+    ("sign_matrix", &["shape", "seed"]),
+    ("crop", &["shape", "before", "after"]),
+    ("pad", &["shape", "before", "after", "boundary"]),
+    ("binning", &["shape", "factors"]),
+    ("varying_convolution", &["shape", "kernels", "boundary", "before", "after"]),
     ("wavelet", &["shape", "name", "levels"]),
     ("stationary_wavelet", &["shape", "name", "levels"]),
     ("gradient", &["shape", "spacing", "axes"]),
@@ -121,6 +135,7 @@ fn atom(kind: &str, keys: Keys) -> Result<Recipe> {
     let count = |key| keys.need(key, Keys::count);
     match kind {
         "diagonal" => return Ok(typed!(array("values")?, |values| op::diagonal(&values))),
+        "coil_maps" => return Ok(typed!(array("maps")?, |maps| op::coil_maps(&maps))),
         "matrix" => return matrix(array("values")?),
         "polynomial" => {
             ensure!(
@@ -142,7 +157,54 @@ fn atom(kind: &str, keys: Keys) -> Result<Recipe> {
         "identity" => recipe(move || Ok(op::identity::<f64>(&shape)?.into())),
         "cumsum" => recipe(move || Ok(op::cumsum(&shape)?.into())),
         "dct" => recipe(move || Ok(op::dct(&shape)?.into())),
-        "fft" => recipe(move || Ok(op::fft(&shape)?.into())),
+        "hadamard" => recipe(move || Ok(op::hadamard(&shape)?.into())),
+        "fft" => {
+            let (axes, centred) = (axes(keys, shape.len())?, keys.flag("centred")?);
+            recipe(move || Ok(op::fft_along(&shape, &axes, centred)?.into()))
+        }
+        "nufft" => {
+            let points = array("points")?.into_real()?;
+            let accuracy = keys.number("accuracy")?.unwrap_or(NUFFT_ACCURACY);
+            recipe(move || Ok(op::nufft(&shape, &points, accuracy)?.into()))
+        }
+        "stft" => {
+            let (frame, hop) = (count("frame")?, count("hop")?);
+            let taper = keys.text("taper")?.unwrap_or("hann").to_owned();
+            recipe(move || Ok(op::stft(&shape, frame, hop, &taper)?.into()))
+        }
+        "permutation" => {
+            let indices = indices(keys, "indices")?;
+            recipe(move || Ok(op::permutation::<f64>(&shape, &indices)?.into()))
+        }
+        "random_permutation" => {
+            let seed = count("seed")? as u64;
+            recipe(move || Ok(op::random_permutation::<f64>(&shape, seed)?.into()))
+        }
+        "gaussian_matrix" | "sign_matrix" => {
+            let build = if kind == "sign_matrix" { op::sign_matrix } else { op::gaussian_matrix };
+            let (shape, seed) = (matrix_shape(shape)?, count("seed")? as u64);
+            recipe(move || Ok(build(shape, seed)?.into()))
+        }
+        "crop" => {
+            let [before, after] = margins(keys, shape.len())?;
+            recipe(move || Ok(op::crop(&shape, &before, &after)?.into()))
+        }
+        "pad" => {
+            let [before, after] = margins(keys, shape.len())?;
+            let boundary: Boundary = keys.text("boundary")?.unwrap_or("zero").parse()?;
+            recipe(move || Ok(op::pad(&shape, &before, &after, boundary)?.into()))
+        }
+        "binning" => {
+            let factors = counts(keys, "factors", shape.len())?;
+            recipe(move || Ok(op::binning(&shape, &factors)?.into()))
+        }
+        "varying_convolution" => {
+            let boundary: Boundary = keys.need("boundary", Keys::text)?.parse()?;
+            let (kernels, [before, after]) = (array("kernels")?.into_real()?, margins(keys, shape.len())?);
+            recipe(move || {
+                Ok(op::varying_convolution_within(&shape, &kernels, boundary, &before, &after)?.into())
+            })
+        }
         "convolution" => {
             let boundary: Boundary = keys.need("boundary", Keys::text)?.parse()?;
             let mut kernel = array("kernel")?.into_dense()?;
@@ -183,7 +245,7 @@ fn atom(kind: &str, keys: Keys) -> Result<Recipe> {
         }
         "mixing" => typed!(as_matrix(array("values")?), |values| op::mixing(&shape, &values)),
         _ => {
-            let shape = shape.try_into().ok().context("`shape` must be [rows, columns]")?;
+            let shape = matrix_shape(shape)?;
             let (rows, columns, values) =
                 (indices(keys, "rows")?, indices(keys, "columns")?, array("values")?.into_dense()?);
             let lengths = [rows.len(), columns.len(), values.numbers().count()];
@@ -258,4 +320,20 @@ pub fn spacing(keys: Keys, count: usize) -> Result<Vec<f64>> {
     );
     let step = |axis| if kept.contains(&axis) { steps[axis % steps.len()] } else { f64::INFINITY };
     Ok((0..count).map(step).collect())
+}
+
+/// Whole numbers for `axes` axes, where a single one stands for all.
+fn counts(keys: Keys, key: &str, axes: usize) -> Result<Vec<usize>> {
+    let counts = indices(keys, key)?;
+    Ok(if counts.len() == 1 { counts.repeat(axes) } else { counts })
+}
+
+/// `before` and `after`, which are zero by default.
+fn margins(keys: Keys, axes: usize) -> Result<[Vec<usize>; 2]> {
+    let margin = |key| if keys.has(key) { counts(keys, key, axes) } else { Ok(vec![0; axes]) };
+    Ok([margin("before")?, margin("after")?])
+}
+
+fn matrix_shape(shape: Vec<usize>) -> Result<[usize; 2]> {
+    shape.try_into().ok().context("`shape` must be [rows, columns]")
 }

@@ -9,7 +9,6 @@ use crate::operator::Profile;
 use crate::scalar::{parts, parts_mut};
 use crate::support::parallel::{Rows, share};
 use crate::support::scratch::{Pool, Scratch, aligned};
-use crate::support::shape::{self, shapes};
 use crate::support::{simd, timing};
 use crate::{Complex64, Cost, LinearOperator, Operator, Scalar};
 
@@ -35,9 +34,11 @@ impl<X: Scalar> Operator<X, Complex64> {
     /// `factor · self`.
     pub fn scale_complex(&self, factor: Complex64) -> Result<Self> {
         require!(factor.is_finite(), "scale: the factor is {factor}, but it must be finite");
-        let profile = Profile { density: 1.0 / self.output_len() as f64, ..Profile::DENSE };
-        Operator::build("scale", Multiple { shape: self.output_shape().to_vec(), factor }, profile)?
-            .product(self)
+        Operator::build(
+            "scale",
+            Multiple { inner: self.clone(), factor, scratch: Scratch::default() },
+            self.profile().wrapped(),
+        )
     }
 }
 
@@ -128,14 +129,15 @@ impl LinearOperator for Promoted {
         })
     }
 
+    fn apply_normal(&self, x: &[Complex64], out: &mut [Complex64]) -> Result {
+        self.call(x, out, Operator::apply_normal)
+    }
+
     fn cost(&self) -> Option<Cost> {
-        let cost = self.real.cost()?;
-        let application = 2.0 * cost.application + timing::pass::<Complex64>(self.real.input_len());
-        Some(
-            Cost::new(application)
-                .with_column(2.0 * cost.column)
-                .with_pass::<Complex64>(self.real.output_len()),
-        )
+        let (real, pass) = (self.real.cost()?, timing::pass::<Complex64>(self.real.input_len()));
+        let normal = real.normal.map(|normal| 2.0 * (normal + pass));
+        let cost = Cost { application: 2.0 * real.application + pass, column: 2.0 * real.column, normal };
+        Some(cost.with_pass::<Complex64>(self.real.output_len()))
     }
 }
 
@@ -177,6 +179,15 @@ impl LinearOperator for RealInput {
         self.complex.apply_sparse(list, y)
     }
 
+    fn apply_normal(&self, x: &[f64], out: &mut [f64]) -> Result {
+        let mut memory = self.scratch.take::<Complex64>(2 * x.len())?;
+        let (widened, back) = memory.split_at_mut(x.len());
+        widened.iter_mut().zip(x).for_each(|(widened, x)| *widened = x.into());
+        self.complex.apply_normal(widened, back)?;
+        out.iter_mut().zip(back).for_each(|(out, back)| *out = back.re);
+        Ok(())
+    }
+
     fn cost(&self) -> Option<Cost> {
         let cost = self.complex.cost()?;
         Some(Cost {
@@ -186,28 +197,50 @@ impl LinearOperator for RealInput {
     }
 }
 
-/// A complex multiple of the identity.
-struct Multiple {
-    shape: Vec<usize>,
+/// A complex multiple of an operator.
+struct Multiple<X: Scalar> {
+    inner: Operator<X, Complex64>,
     factor: Complex64,
+    scratch: Scratch,
 }
 
-impl LinearOperator for Multiple {
-    type Input = Complex64;
-    type Output = Complex64;
-    shapes!(shape);
+impl<X: Scalar> Multiple<X> {
+    fn rescale(&self, y: &mut [Complex64]) {
+        y.iter_mut().for_each(|y| *y *= self.factor);
+    }
+}
 
-    fn apply(&self, x: &[Complex64], y: &mut [Complex64]) -> Result {
-        y.iter_mut().zip(x).for_each(|(y, x)| *y = self.factor * x);
-        Ok(())
+impl<X: Scalar> LinearOperator for Multiple<X> {
+    type Input = X;
+    type Output = Complex64;
+
+    fn input_shape(&self) -> &[usize] {
+        self.inner.input_shape()
     }
 
-    fn apply_adjoint(&self, y: &[Complex64], x: &mut [Complex64]) -> Result {
-        x.iter_mut().zip(y).for_each(|(x, y)| *x = self.factor.conj() * y);
-        Ok(())
+    fn output_shape(&self) -> &[usize] {
+        self.inner.output_shape()
+    }
+
+    fn apply(&self, x: &[X], y: &mut [Complex64]) -> Result {
+        self.inner.apply(x, y).map(|()| self.rescale(y))
+    }
+
+    fn apply_adjoint(&self, y: &[Complex64], x: &mut [X]) -> Result {
+        let mut scaled = self.scratch.take(y.len())?;
+        scaled.iter_mut().zip(y).for_each(|(scaled, y)| *scaled = self.factor.conj() * y);
+        self.inner.apply_adjoint(&scaled, x)
+    }
+
+    fn apply_sparse(&self, entries: &[(usize, X)], y: &mut [Complex64]) -> Result {
+        self.inner.apply_sparse(entries, y).map(|()| self.rescale(y))
+    }
+
+    fn apply_normal(&self, x: &[X], out: &mut [X]) -> Result {
+        self.inner.apply_normal(x, out).map(|()| simd::scale(out, self.factor.norm_sqr()))
     }
 
     fn cost(&self) -> Option<Cost> {
-        Some(Cost::new(timing::pass::<Complex64>(shape::len(&self.shape))))
+        Some(self.inner.cost()?.with_pass::<Complex64>(self.inner.output_len()))
     }
 }

@@ -43,21 +43,36 @@ struct Kronecker<T: Scalar> {
     scratch: Scratch,
 }
 
-/// A factor, or its adjoint.
+/// One of an operator's maps: `A`, `Aᴴ` or `AᴴA`.
+#[derive(Clone, Copy, PartialEq)]
+enum Map {
+    Forward,
+    Adjoint,
+    Normal,
+}
+
 #[derive(Clone, Copy)]
 struct Factor<'a, T: Scalar> {
     operator: &'a Operator<T>,
-    adjoint: bool,
+    map: Map,
 }
 
 impl<T: Scalar> Factor<'_, T> {
     fn lengths(self) -> (usize, usize) {
         let (input, output) = (self.operator.input_len(), self.operator.output_len());
-        if self.adjoint { (output, input) } else { (input, output) }
+        match self.map {
+            Map::Forward => (input, output),
+            Map::Adjoint => (output, input),
+            Map::Normal => (input, input),
+        }
     }
 
     fn on_rows(self, from: &[T], to: &mut [T]) -> Result {
-        let call = if self.adjoint { Operator::apply_adjoint } else { Operator::apply };
+        let call = match self.map {
+            Map::Forward => Operator::apply,
+            Map::Adjoint => Operator::apply_adjoint,
+            Map::Normal => Operator::apply_normal,
+        };
         let (from_len, to_len) = self.lengths();
         from.chunks(from_len)
             .zip(to.chunks_mut(to_len))
@@ -77,9 +92,9 @@ impl<T: Scalar> Factor<'_, T> {
 }
 
 impl<T: Scalar> Kronecker<T> {
-    fn call(&self, adjoint: bool, from: &[T], to: &mut [T]) -> Result {
-        let [left, right] = [&self.left, &self.right].map(|operator| Factor { operator, adjoint });
-        if self.right_first != adjoint {
+    fn call(&self, map: Map, from: &[T], to: &mut [T]) -> Result {
+        let [left, right] = [&self.left, &self.right].map(|operator| Factor { operator, map });
+        if self.right_first != (map == Map::Adjoint) {
             let mut middle = self.scratch.take(left.lengths().0 * right.lengths().1)?;
             right.on_rows(from, &mut middle)?;
             left.on_columns(&middle, to, &self.scratch)
@@ -97,11 +112,11 @@ impl<T: Scalar> LinearOperator for Kronecker<T> {
     shapes!(input, output);
 
     fn apply(&self, x: &[T], y: &mut [T]) -> Result {
-        self.call(false, x, y)
+        self.call(Map::Forward, x, y)
     }
 
     fn apply_adjoint(&self, y: &[T], x: &mut [T]) -> Result {
-        self.call(true, y, x)
+        self.call(Map::Adjoint, y, x)
     }
 
     /// One column is the outer product of a column of each factor.
@@ -120,6 +135,10 @@ impl<T: Scalar> LinearOperator for Kronecker<T> {
         Ok(())
     }
 
+    fn apply_normal(&self, x: &[T], out: &mut [T]) -> Result {
+        self.call(Map::Normal, x, out)
+    }
+
     fn cost(&self) -> Option<Cost> {
         let (left, right) = (self.left.cost()?, self.right.cost()?);
         let (rows, columns) = match self.right_first {
@@ -130,6 +149,10 @@ impl<T: Scalar> LinearOperator for Kronecker<T> {
             timing::INDEXED * (columns * (self.left.input_len() + self.left.output_len())) as f64;
         let application = rows as f64 * right.application + columns as f64 * left.application + transposes;
         let outer_product = timing::pass::<T>(self.left.output_len() * self.right.output_len());
-        Some(Cost::new(application).with_column(left.column + right.column + outer_product))
+        let (rows, columns) = (self.left.input_len() as f64, self.right.input_len() as f64);
+        let normal = rows * right.of_normal() + columns * (left.of_normal() + 2.0 * timing::INDEXED * rows);
+        let shortcut = left.normal.or(right.normal).is_some() && normal < 2.0 * application;
+        let column = left.column + right.column + outer_product;
+        Some(Cost { application, column, normal: shortcut.then_some(normal) })
     }
 }

@@ -17,6 +17,11 @@ impl Cost {
     /// This cost and one more pass over `len` values.
     pub(crate) fn with_pass<T: Scalar>(self, len: usize) -> Self {
         let pass = timing::pass::<T>(len);
-        Self { application: self.application + pass, column: self.column + pass }
+        Self { application: self.application + pass, column: self.column + pass, ..self }
+    }
+
+    /// One `apply_normal`, by the shortcut or else by the two halves.
+    pub(crate) fn of_normal(self) -> f64 {
+        self.normal.unwrap_or(2.0 * self.application)
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::error::{Result, require};
 use crate::operator::Profile;
-use crate::support::scratch::{Pool, Scratch};
+use crate::support::scratch::{Pool, Scratch, aligned};
 use crate::support::sparse::list_nonzeros;
 use crate::support::{shape, timing};
 use crate::{Cost, LinearOperator, Operator, Scalar};
@@ -82,12 +82,22 @@ impl<X: Scalar, M: Scalar, Y: Scalar> LinearOperator for Product<X, M, Y> {
         self.left.apply(&middle, y)
     }
 
+    fn apply_normal(&self, x: &[X], out: &mut [X]) -> Result {
+        let len = self.left.input_len();
+        let mut memory = self.scratch.take(aligned::<M>(len) + len)?;
+        let (middle, back) = memory.split_at_mut(aligned::<M>(len));
+        self.right.apply(x, &mut middle[..len])?;
+        self.left.apply_normal(&middle[..len], back)?;
+        self.right.apply_adjoint(back, out)
+    }
+
     fn cost(&self) -> Option<Cost> {
         let (left, right) = (self.left.cost()?, self.right.cost()?);
         let (middle_len, density) = (self.left.input_len(), self.right.profile().density);
         // Each entry past the first adds its share of a full application.
         let left_column = left.application.min(left.column + density * left.application);
         let column = right.column + timing::pass::<M>(middle_len) + left_column;
-        Some(Cost::new(left.application + right.application).with_column(column))
+        let normal = left.normal.map(|normal| normal + 2.0 * right.application);
+        Some(Cost { application: left.application + right.application, column, normal })
     }
 }

@@ -165,6 +165,13 @@ impl<X: Scalar, Y: Scalar> LinearOperator for Blocks<X, Y> {
         })
     }
 
+    /// Parts that share no output do not meet in `AᴴA`. Only they offer this.
+    fn apply_normal(&self, x: &[X], out: &mut [X]) -> Result {
+        self.collect(&self.input, out, |part, out| {
+            self.parts[part].apply_normal(&x[self.input.pieces[part].clone()], out)
+        })
+    }
+
     fn cost(&self) -> Option<Cost> {
         let input_len = shape::len(&self.input.shape) as f64;
         let mut total = Cost::new(0.0);
@@ -173,6 +180,9 @@ impl<X: Scalar, Y: Scalar> LinearOperator for Blocks<X, Y> {
             total.application += cost.application + if self.output.shared { pass } else { 0.0 };
             total.column += cost.column * part.input_len() as f64 / input_len + pass;
         }
-        Some(total)
+        let costs = || self.parts.iter().filter_map(Operator::cost);
+        let apart = !self.output.shared || self.parts.len() == 1;
+        let shortcut = apart && costs().any(|cost| cost.normal.is_some());
+        Some(Cost { normal: shortcut.then(|| costs().map(Cost::of_normal).sum()), ..total })
     }
 }

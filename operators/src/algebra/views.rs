@@ -2,6 +2,7 @@
 
 use crate::error::{Result, require};
 use crate::operator::Profile;
+use crate::support::limits::MAX_DEPTH;
 use crate::support::shape::{self, shapes};
 use crate::support::simd;
 use crate::{Cost, LinearOperator, Operator, Scalar};
@@ -16,8 +17,21 @@ impl<X: Scalar, Y: Scalar> Operator<X, Y> {
     /// `selfᴴ`, which swaps `apply` and `apply_adjoint`.
     #[must_use]
     pub fn adjoint(&self) -> Operator<Y, X> {
+        // The original has its sparse path and its shortcut to `AᴴA`, which a second wrapper would hide.
+        if let Some(original) = self.adjoint_of() {
+            return original.clone();
+        }
         let profile = Profile { sparse_path: false, ..self.profile().wrapped() };
-        Operator::build_or_defer("adjoint", Adjoint(self.clone()), profile)
+        let adjoint = Operator::build_or_defer("adjoint", Adjoint(self.clone()), profile);
+        // A refusal must not keep the chain alive, or dropping it would recurse without limit.
+        if profile.depth > MAX_DEPTH { adjoint } else { adjoint.with_adjoint(self) }
+    }
+
+    /// `selfᴴ · self`, by [`LinearOperator::apply_normal`].
+    #[must_use]
+    pub fn normal(&self) -> Operator<X> {
+        let profile = Profile { depth: self.profile().depth + 1, ..Profile::DENSE };
+        Operator::build_or_defer("normal", Normal(self.clone()), profile)
     }
 
     /// The same map between arrays of other shapes and the same sizes.
@@ -79,6 +93,13 @@ impl<X: Scalar, Y: Scalar> LinearOperator for View<X, Y> {
         self.inner.apply_sparse(entries, y).map(|()| self.rescale(y))
     }
 
+    fn apply_normal(&self, x: &[X], out: &mut [X]) -> Result {
+        self.inner.apply_normal(x, out)?;
+        // The square of the factor might overflow where the result does not.
+        (0..2).for_each(|_| self.rescale(out));
+        Ok(())
+    }
+
     fn cost(&self) -> Option<Cost> {
         let rescaled = if self.factor == 1.0 { 0 } else { self.inner.output_len() };
         Some(self.cost?.with_pass::<Y>(rescaled))
@@ -109,5 +130,32 @@ impl<X: Scalar, Y: Scalar> LinearOperator for Adjoint<X, Y> {
 
     fn cost(&self) -> Option<Cost> {
         Some(Cost::new(self.0.cost()?.application))
+    }
+}
+
+struct Normal<X: Scalar, Y: Scalar>(Operator<X, Y>);
+
+impl<X: Scalar, Y: Scalar> LinearOperator for Normal<X, Y> {
+    type Input = X;
+    type Output = X;
+
+    fn input_shape(&self) -> &[usize] {
+        self.0.input_shape()
+    }
+
+    fn output_shape(&self) -> &[usize] {
+        self.0.input_shape()
+    }
+
+    fn apply(&self, x: &[X], y: &mut [X]) -> Result {
+        self.0.apply_normal(x, y)
+    }
+
+    fn apply_adjoint(&self, y: &[X], x: &mut [X]) -> Result {
+        self.0.apply_normal(y, x)
+    }
+
+    fn cost(&self) -> Option<Cost> {
+        Some(Cost::new(self.0.cost()?.of_normal()))
     }
 }

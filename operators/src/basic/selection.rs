@@ -1,4 +1,4 @@
-//! Keeping some entries of an array.
+//! Keeping some entries of an array, or reordering them.
 
 use std::marker::PhantomData;
 
@@ -7,6 +7,8 @@ use ndarray::{AsArray, Dimension};
 use crate::error::{Result, require};
 use crate::operator::Profile;
 use crate::support::limits::checked_len;
+use crate::support::parallel::{Rows, share};
+use crate::support::scratch::filled;
 use crate::support::shape::{self, shapes};
 use crate::support::timing;
 use crate::{Cost, LinearOperator, Operator, Scalar};
@@ -33,6 +35,69 @@ pub fn selection<T: Scalar>(shape: &[usize], indices: &[usize]) -> Result<Operat
     build("selection", shape, indices.iter().map(|&index| index as u32).collect())
 }
 
+/// `y.flat[k] = x.flat[indices[k]]`, where `indices` names every entry once. The shape stays.
+pub fn permutation<T: Scalar>(shape: &[usize], indices: &[usize]) -> Result<Operator<T>> {
+    let len = checked_len("permutation: the shape", shape)?;
+    require!(
+        indices.len() == len,
+        "permutation: there are {} indices for {len} entries; to keep only some, use selection",
+        indices.len()
+    );
+    let mut inverse = filled(len, u32::MAX)?;
+    for (place, &index) in (0..).zip(indices) {
+        require!(
+            inverse.get(index) == Some(&u32::MAX),
+            "permutation: index {index} is repeated or too large; give each of 0 to {} once",
+            len - 1
+        );
+        inverse[index] = place;
+    }
+    let orders = [indices.iter().map(|&index| index as u32).collect(), inverse];
+    let permutation = Permutation { shape: shape.to_vec(), orders, values: PhantomData };
+    Operator::build("permutation", permutation, Profile::sparse(1.0 / len as f64))
+}
+
+/// `to[k] = from[indices[k]]`.
+pub(crate) fn gather<T: Scalar>(from: &[T], indices: &[u32], to: &mut [T]) {
+    share(Rows(to, 1), timing::INDEXED * indices.len() as f64, |first, Rows(to, _)| {
+        to.iter_mut().zip(&indices[first..]).for_each(|(to, &index)| *to = from[index as usize]);
+    });
+}
+
+struct Permutation<T> {
+    shape: Vec<usize>,
+    /// The indices, and their inverse.
+    orders: [Vec<u32>; 2],
+    values: PhantomData<T>,
+}
+
+impl<T: Scalar> LinearOperator for Permutation<T> {
+    type Input = T;
+    type Output = T;
+    shapes!(shape);
+
+    fn apply(&self, x: &[T], y: &mut [T]) -> Result {
+        gather(x, &self.orders[0], y);
+        Ok(())
+    }
+
+    fn apply_adjoint(&self, y: &[T], x: &mut [T]) -> Result {
+        gather(y, &self.orders[1], x);
+        Ok(())
+    }
+
+    fn apply_sparse(&self, entries: &[(usize, T)], y: &mut [T]) -> Result {
+        y.fill(T::default());
+        entries.iter().for_each(|&(index, value)| y[self.orders[1][index] as usize] = value);
+        Ok(())
+    }
+
+    fn cost(&self) -> Option<Cost> {
+        let len = self.orders[0].len();
+        Some(Cost::new(timing::INDEXED * len as f64).with_column(timing::pass::<T>(len) / 2.0))
+    }
+}
+
 fn build<T: Scalar>(name: &str, shape: &[usize], indices: Vec<u32>) -> Result<Operator<T>> {
     let selection =
         Selection { input: shape.to_vec(), output: [indices.len()], indices, values: PhantomData };
@@ -52,7 +117,7 @@ impl<T: Scalar> LinearOperator for Selection<T> {
     shapes!(input, output);
 
     fn apply(&self, x: &[T], y: &mut [T]) -> Result {
-        y.iter_mut().zip(&self.indices).for_each(|(y, &index)| *y = x[index as usize]);
+        gather(x, &self.indices, y);
         Ok(())
     }
 

@@ -7,16 +7,19 @@ mod separable;
 mod spectral;
 mod spectral_line;
 mod stencil;
+mod varying;
 
 use ndarray::{ArrayViewD, AsArray, Dimension};
 
 pub use self::boundary::Boundary;
 use self::direct::Direct;
 use self::padding::Padding;
+pub use self::padding::{crop, pad};
 use self::separable::Separable;
 use self::spectral::Spectral;
 use self::spectral_line::SpectralLine;
 use self::stencil::Stencil;
+pub use self::varying::{varying_convolution, varying_convolution_within};
 use crate::algebra::by_parts;
 use crate::error::{Result, require};
 use crate::fourier::plan::{check_lengths, fast_len};
@@ -172,6 +175,19 @@ fn spectral(shape: &[usize], grid: &[usize], stencil: &Stencil) -> Result<Operat
         [len] => Operator::build("convolution", SpectralLine::new(len, grid[0], stencil)?, Profile::DENSE),
         _ => Operator::build("convolution", Spectral::new(shape, grid, stencil)?, Profile::DENSE),
     }
+}
+
+/// What a spectral path multiplies by: the kernel's response, its conjugate, or their product.
+#[derive(Clone, Copy)]
+enum Response {
+    Forward,
+    Adjoint,
+    Normal,
+}
+
+/// The cost of a spectral path. If nothing is cropped, `AᴴA` is one filter.
+fn spectral_cost(duration: f64, cropped: bool) -> Cost {
+    Cost { normal: (!cropped).then_some(duration), ..Cost::new(duration) }
 }
 
 /// Nanoseconds to sum `taps` shifted copies of an array.

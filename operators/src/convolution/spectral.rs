@@ -11,6 +11,7 @@ use ndarray::{ArrayView2, ArrayView3, ArrayViewMut2, ArrayViewMut3, Axis, aview_
 use pulp::Simd;
 
 use super::stencil::Stencil;
+use super::{Response, spectral_cost};
 use crate::error::Result;
 use crate::fourier::butterfly::{Pair, Pairs};
 use crate::fourier::strip::{LOOK_AHEAD, Placement, STRIP, for_each_strip, lines_of, tile_count};
@@ -86,6 +87,11 @@ impl Spectral {
             }
         }
         Ok(response)
+    }
+
+    /// Undoes one of the two normalisations in a product of two responses.
+    fn normal_factor(&self) -> f64 {
+        2.0 * self.plans.iter().map(|plan| plan.len as f64).product::<f64>()
     }
 
     fn last_plan(&self) -> &TilePlan {
@@ -181,7 +187,7 @@ impl Spectral {
         self.last_plan().run(false, tile, work);
     }
 
-    fn filter(&self, adjoint: bool, from: &[f64], to: &mut [f64]) -> Result {
+    fn filter(&self, kind: Response, from: &[f64], to: &mut [f64]) -> Result {
         let spectrum = &mut *self.scratch.take(shape::len(&self.spectrum))?;
         self.enter(from, spectrum)?;
         let memory = (&self.scratch, self.memory_len());
@@ -200,7 +206,7 @@ impl Spectral {
                         let rows = self.row_lines(rows);
                         self.transform_rows(rows.view(), memory);
                         let (tile, work) = memory.split_at_mut(self.last_plan().pitch);
-                        vectorized!(|simd| multiply(simd, tile, response, adjoint));
+                        vectorized!(|simd| multiply(simd, tile, response, kind, self.normal_factor()));
                         self.last_plan().run(true, tile, work);
                         Placement::single(&self.row_slots).scatter(tile, rows);
                     }
@@ -250,9 +256,15 @@ fn merge_bins<S: Simd>(simd: S, plan: &TilePlan, bins: ArrayView2<f64>, tiles: &
 }
 
 #[inline(always)]
-fn multiply<S: Simd>(simd: S, tile: &mut [f64], response: &[f64], conjugate: bool) {
+fn multiply<S: Simd>(simd: S, tile: &mut [f64], response: &[f64], kind: Response, normal_factor: f64) {
     for (value, &response) in cast_slice_mut::<f64, Pair<S>>(tile).iter_mut().zip(cast_slice(response)) {
-        *value = simd.times(*value, if conjugate { simd.conjugate(response) } else { response });
+        *value = match kind {
+            Response::Forward => simd.times(*value, response),
+            Response::Adjoint => simd.times(*value, simd.conjugate(response)),
+            Response::Normal => {
+                simd.times(simd.scaled(simd.times(*value, response), normal_factor), simd.conjugate(response))
+            }
+        };
     }
 }
 
@@ -262,14 +274,18 @@ impl LinearOperator for Spectral {
     shapes!(shape);
 
     fn apply(&self, x: &[f64], y: &mut [f64]) -> Result {
-        self.filter(false, x, y)
+        self.filter(Response::Forward, x, y)
     }
 
     fn apply_adjoint(&self, y: &[f64], x: &mut [f64]) -> Result {
-        self.filter(true, y, x)
+        self.filter(Response::Adjoint, y, x)
+    }
+
+    fn apply_normal(&self, x: &[f64], out: &mut [f64]) -> Result {
+        self.filter(Response::Normal, x, out)
     }
 
     fn cost(&self) -> Option<Cost> {
-        Some(Cost::new(self.duration))
+        Some(spectral_cost(self.duration, self.plans.iter().map(|plan| &plan.len).ne(&self.shape)))
     }
 }

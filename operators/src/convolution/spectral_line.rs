@@ -1,6 +1,7 @@
 //! Convolution of one line by a real-input FFT.
 
 use super::stencil::Stencil;
+use super::{Response, spectral_cost};
 use crate::error::Result;
 use crate::fourier::plan::{self, RealPlan};
 use crate::scalar::parts_mut;
@@ -32,8 +33,7 @@ impl SpectralLine {
         Ok(Self { shape: [len], period, plan, response, scratch: Scratch::default() })
     }
 
-    /// `sign` is −1 for the conjugate response.
-    fn filter(&self, sign: f64, from: &[f64], to: &mut [f64]) -> Result {
+    fn filter(&self, kind: Response, from: &[f64], to: &mut [f64]) -> Result {
         let pitch = aligned::<Complex64>(self.response.len());
         let mut memory = self.scratch.take::<Complex64>(2 * pitch + self.plan.work_len())?;
         let (line, memory) = memory.split_at_mut(pitch);
@@ -43,7 +43,11 @@ impl SpectralLine {
         line[from.len()..].fill(0.0);
         self.plan.forward(line, bins, work);
         vectorized!(for (bin, response) in bins.iter_mut().zip(&self.response) {
-            *bin *= Complex64::new(response.re, sign * response.im);
+            *bin *= match kind {
+                Response::Forward => *response,
+                Response::Adjoint => response.conj(),
+                Response::Normal => (response.norm_sqr() * self.period as f64).into(),
+            };
         });
         self.plan.inverse(bins, line, work);
         to.copy_from_slice(&line[..to.len()]);
@@ -57,14 +61,18 @@ impl LinearOperator for SpectralLine {
     shapes!(shape);
 
     fn apply(&self, x: &[f64], y: &mut [f64]) -> Result {
-        self.filter(1.0, x, y)
+        self.filter(Response::Forward, x, y)
     }
 
     fn apply_adjoint(&self, y: &[f64], x: &mut [f64]) -> Result {
-        self.filter(-1.0, y, x)
+        self.filter(Response::Adjoint, y, x)
+    }
+
+    fn apply_normal(&self, x: &[f64], out: &mut [f64]) -> Result {
+        self.filter(Response::Normal, x, out)
     }
 
     fn cost(&self) -> Option<Cost> {
-        Some(Cost::new(Self::duration(self.period)))
+        Some(spectral_cost(Self::duration(self.period), self.period != self.shape[0]))
     }
 }

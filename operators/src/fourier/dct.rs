@@ -5,7 +5,7 @@ use pulp::Simd;
 
 use super::butterfly::{Pair, Pairs};
 use super::cosine::{CosinePlan, rotations};
-use super::grid::{Axis, Pass, Sweep, on_all_axes};
+use super::grid::{Axis, Pass, Sweep, on_axes};
 use super::strip::{Placement, STRIP, tile_count};
 use super::tile::TilePlan;
 use crate::error::Result;
@@ -18,7 +18,7 @@ use crate::{Complex64, Operator};
 /// The orthonormal DCT-II along every axis: `y[k] = cₖ Σⱼ x[j] cos(πk(2j + 1)/2n)`, with `c₀ = √(1/n)`
 /// and `cₖ = √(2/n)` otherwise.
 pub fn dct(shape: &[usize]) -> Result<Operator> {
-    on_all_axes("dct", shape, cosine_pass)
+    on_axes("dct", shape, |_| true, cosine_pass)
 }
 
 pub(super) fn cosine_pass(axis: Axis) -> Box<dyn Pass> {

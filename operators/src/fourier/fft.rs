@@ -4,11 +4,11 @@ use bytemuck::cast_slice_mut;
 use pulp::Simd;
 
 use super::butterfly::{Pair, Pairs};
-use super::grid::{Axis, Pass, Sweep, on_all_axes};
+use super::grid::{Axis, Pass, Sweep, on_axes};
 use super::plan::{self, ComplexPlan};
 use super::strip::{Placement, STRIP, tile_count};
 use super::tile::TilePlan;
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::support::parallel::{Rows, share_with};
 use crate::support::scratch::Scratch;
 use crate::support::simd::{self, lanes, vectorized};
@@ -17,11 +17,37 @@ use crate::{Complex64, Operator};
 
 /// `y[k] = n^(−1/2) Σⱼ x[j] exp(−2πi jk/n)` along every axis, with frequency zero first.
 pub fn fft(shape: &[usize]) -> Result<Operator<Complex64>> {
-    on_all_axes("fft", shape, |axis| match (axis.suits_tiles(), axis.stride) {
-        (false, _) => Box::new(ByLine { axis, plan: ComplexPlan::new(axis.len) }),
-        (true, 1) => Box::new(RowTiles::new(axis)),
-        (true, _) => Box::new(ColumnTiles::new(axis)),
-    })
+    on_axes("fft", shape, |_| true, |axis| fourier_pass(axis, 0))
+}
+
+/// As [`fft`], along the given axes only.
+///
+/// If `centred`, the origin and frequency zero both lie at index `len / 2`, as is usual in MRI: the
+/// transform is NumPy's `fftshift(fftn(ifftshift(x)))` over those axes.
+pub fn fft_along(shape: &[usize], axes: &[usize], centred: bool) -> Result<Operator<Complex64>> {
+    for (place, axis) in axes.iter().enumerate() {
+        require!(
+            *axis < shape.len() && !axes[..place].contains(axis),
+            "fft: the axes are {axes:?}; name each axis of the shape {shape:?} at most once, counting from 0"
+        );
+    }
+    let pass = |axis: Axis| fourier_pass(axis, if centred { axis.len / 2 } else { 0 });
+    on_axes("fft", shape, |axis| axes.contains(&axis), pass)
+}
+
+/// The transform along an axis whose samples and bins both count from the index `origin`.
+pub(super) fn fourier_pass(axis: Axis, origin: usize) -> Box<dyn Pass> {
+    let tiles = || {
+        let mut plan = TilePlan::new(axis.len);
+        plan.sample_slots.rotate_right(origin);
+        plan.bin_slots.rotate_right(origin);
+        plan
+    };
+    match (axis.suits_tiles(), axis.stride) {
+        (false, _) => Box::new(ByLine { axis, origin, plan: ComplexPlan::new(axis.len) }),
+        (true, 1) => Box::new(RowTiles::new(axis, tiles())),
+        (true, _) => Box::new(ColumnTiles::new(axis, tiles())),
+    }
 }
 
 fn unit_factor(len: usize) -> f64 {
@@ -30,6 +56,7 @@ fn unit_factor(len: usize) -> f64 {
 
 struct ByLine {
     axis: Axis,
+    origin: usize,
     plan: ComplexPlan,
 }
 
@@ -45,7 +72,9 @@ impl Pass for ByLine {
             for (index, line) in (first..).zip(to.chunks_mut(len)) {
                 from.inspect(|from| line.copy_from_slice(&from[index * len..][..len]));
                 simd::scale(line, unit_factor(self.axis.len));
+                line.rotate_left(2 * self.origin);
                 self.plan.run(inverse, cast_slice_mut(line), work);
+                line.rotate_right(2 * self.origin);
             }
         })
     }
@@ -60,8 +89,7 @@ struct RowTiles {
 }
 
 impl RowTiles {
-    fn new(axis: Axis) -> Self {
-        let plan = TilePlan::new(axis.len);
+    fn new(axis: Axis, plan: TilePlan) -> Self {
         let slots = plan.slots(false).map(|slots| slots.iter().flat_map(|&slot| [slot, slot + 1]).collect());
         let duration = axis.entries as f64 * TilePlan::value_duration(axis.len);
         let sweep = Sweep {
@@ -97,8 +125,8 @@ struct ColumnTiles {
 }
 
 impl ColumnTiles {
-    fn new(axis: Axis) -> Self {
-        let (plan, stride) = (TilePlan::new(axis.len), 2 * axis.stride);
+    fn new(axis: Axis, plan: TilePlan) -> Self {
+        let stride = 2 * axis.stride;
         let memory = tile_count(STRIP.min(stride)) * plan.pitch + plan.work_len();
         let duration = axis.entries as f64 * TilePlan::value_duration(axis.len);
         Self { plan, sweep: Sweep { len: axis.len, stride, width: STRIP, memory, duration } }

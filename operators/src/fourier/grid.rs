@@ -1,4 +1,4 @@
-//! A transform along every axis of a grid.
+//! A transform along the axes of a grid.
 
 use ndarray::{aview_mut1, aview1, s};
 
@@ -85,19 +85,21 @@ impl Sweep {
     }
 }
 
-/// The operator that runs one pass along each axis.
-pub(super) fn on_all_axes<T: Scalar>(
+/// The operator that runs one pass along each axis that is `chosen`.
+pub(super) fn on_axes<T: Scalar>(
     name: &str,
     shape: &[usize],
-    pass: fn(Axis) -> Box<dyn Pass>,
+    chosen: impl Fn(usize) -> bool,
+    pass: impl Fn(Axis) -> Box<dyn Pass>,
 ) -> Result<Operator<T>> {
     let entries = checked_len(&format!("{name}: the shape"), shape)?;
-    plan::check_lengths(name, shape)?;
-    if entries == 1 {
+    let axes = shape.iter().zip(shape::strides(shape)).enumerate().filter(|&(axis, _)| chosen(axis));
+    let axes: Vec<_> = axes.map(|(_, (&len, stride))| Axis { len, stride, entries }).collect();
+    axes.iter().try_for_each(|axis| plan::check_lengths(name, &[axis.len]))?;
+    let passes: Vec<_> = axes.into_iter().rev().filter(|axis| axis.len > 1).map(pass).collect();
+    if passes.is_empty() {
         return crate::identity(shape);
     }
-    let axes = shape.iter().zip(shape::strides(shape)).rev().filter(|(len, _)| **len > 1);
-    let passes = axes.map(|(&len, stride)| pass(Axis { len, stride, entries })).collect();
     let grid =
         Grid { shape: shape.to_vec(), passes, scratch: Scratch::default(), values: std::marker::PhantomData };
     Operator::build(name, grid, Profile::DENSE)

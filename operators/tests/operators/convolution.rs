@@ -107,3 +107,58 @@ fn kernels_with_zero_margins() {
 fn boundaries_are_read_by_name() {
     assert_eq!(["periodic", "zero", "symmetric"].map(|name| name.parse::<Boundary>().unwrap()), BOUNDARIES);
 }
+
+#[test]
+fn varying_kernels() {
+    let sizes: [(&[usize], &[usize], usize); 6] = [
+        (&[23], &[4, 5], 0),
+        (&[5], &[5, 12], 0),
+        (&[9, 8], &[1, 1, 3, 2], 0),
+        (&[14, 17], &[2, 3, 4, 5], 0),
+        (&[14, 13], &[3, 1, 1, 5], 2),
+        (&[5, 6, 7], &[2, 2, 3, 3, 2, 3], 1),
+    ];
+    for ((shape, size, margin), boundary) in sizes.iter().flat_map(|&size| BOUNDARIES.map(|b| (size, b))) {
+        let (kernels, n, d) = (random::<f64>(size, 7), shape.iter().product(), shape.len());
+        let mut twin = Twin::zeros((n, n));
+        for (row, i) in indices(shape).enumerate() {
+            for (k, &weight) in kernels.indexed_iter() {
+                let source = (0..d).try_fold((0, weight), |(column, weight), axis| {
+                    let position = (i[axis] + size[d + axis] / 2) as isize - k[d + axis] as isize;
+                    let cell = (shape[axis] - margin) as f64 / size[axis] as f64;
+                    let centre = |index: usize| margin as f64 + (index as f64 + 0.5) * cell - 0.5;
+                    let place = (position as f64).clamp(centre(0), centre(size[axis] - 1));
+                    let share = (1.0 - (place - centre(k[axis])).abs() / cell).max(0.0);
+                    let index = inside(position, shape[axis] as isize, boundary)? as usize;
+                    Some((column * shape[axis] + index, weight * share))
+                });
+                source.into_iter().for_each(|(column, weight)| twin[[row, column]] += weight);
+            }
+        }
+        let operator = match margin {
+            0 => varying_convolution(shape, &kernels, boundary),
+            _ => varying_convolution_within(shape, &kernels, boundary, &vec![margin; d], &vec![0; d]),
+        };
+        check(&format!("{boundary:?} varying convolution of {shape:?}"), &operator.unwrap(), &twin);
+    }
+}
+
+#[test]
+fn crop_and_pad() {
+    let (shape, before, after) = ([3, 4, 5], [1, 0, 7], [2, 5, 1]);
+    let grid = [6, 9, 13];
+    for boundary in BOUNDARIES {
+        let mut twin = Twin::zeros((6 * 9 * 13, 60));
+        for (row, i) in indices(&grid).enumerate() {
+            let column = (0..3).try_fold(0, |column, axis| {
+                let position = i[axis] as isize - before[axis] as isize;
+                Some(column * shape[axis] + inside(position, shape[axis] as isize, boundary)? as usize)
+            });
+            column.into_iter().for_each(|column| twin[[row, column]] = 1.0.into());
+        }
+        check(&format!("{boundary:?} pad"), &pad(&shape, &before, &after, boundary).unwrap(), &twin);
+        if boundary == Boundary::Zero {
+            check("crop", &crop(&grid, &before, &after).unwrap(), &adjoint_of(&twin));
+        }
+    }
+}

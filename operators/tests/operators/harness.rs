@@ -60,10 +60,17 @@ pub fn assert_close<T: Scalar>(actual: &[T], expected: &[Complex64], scale: f64,
 /// Checks every call of `operator` against `twin`.
 #[track_caller]
 pub fn check<X: Scalar, Y: Scalar>(what: &str, operator: &Operator<X, Y>, twin: &Twin) {
+    check_within(what, operator, twin, TOLERANCE);
+}
+
+/// As [`check`], for an operator that is only this accurate. Its adjoint must still be exact.
+#[track_caller]
+pub fn check_within<X: Scalar, Y: Scalar>(what: &str, operator: &Operator<X, Y>, twin: &Twin, accuracy: f64) {
     let (m, n) = (operator.output_len(), operator.input_len());
     assert_eq!((m, n), twin.dim(), "{what}");
     let norm = |line: ndarray::ArrayView1<Complex64>| line.iter().map(|value| value.norm()).sum::<f64>();
     let scale = twin.rows().into_iter().chain(twin.columns()).map(norm).fold(0.0, f64::max);
+    let (normal_scale, scale) = (scale * scale * accuracy / TOLERANCE, scale * accuracy / TOLERANCE);
     let product = |twin: &Twin, values: Vec<Complex64>| twin.dot(&Array1::from(values)).to_vec();
 
     // A call on NaN first leaves garbage in all scratch memory.
@@ -74,6 +81,11 @@ pub fn check<X: Scalar, Y: Scalar>(what: &str, operator: &Operator<X, Y>, twin: 
     let expected = product(&adjoint_of(twin), y.iter().copied().map(complex).collect());
     let actual = written(n, |x| operator.apply_adjoint(&y, x).unwrap());
     assert_close(&actual, &expected, scale, &format!("{what}, apply_adjoint"));
+
+    let x = random_vec::<X>(n, 4);
+    let expected = product(&adjoint_of(twin), product(twin, x.iter().copied().map(complex).collect()));
+    let actual = written(n, |out| operator.apply_normal(&x, out).unwrap());
+    assert_close(&actual, &expected, normal_scale, &format!("{what}, apply_normal"));
 
     let mut entries: Vec<_> = random_vec::<X>(n, 2).into_iter().enumerate().collect();
     fastrand::Rng::with_seed(3).shuffle(&mut entries);

@@ -33,6 +33,12 @@ fn threads(count: usize) -> ThreadPool {
     ThreadPoolBuilder::new().num_threads(count).build().unwrap()
 }
 
+/// The real part of `AᴴA`, by its two halves plus by `apply_normal`.
+fn real_part(operator: Result<Operator<Complex64>, OperatorError>) -> Result<Operator, OperatorError> {
+    let operator = operator?.real_input();
+    operator.adjoint().product(&operator)?.sum(&operator.normal())
+}
+
 fn large_operators() -> Vec<Operator> {
     let values = |shape: &[usize]| random::<f64>(shape, 14);
     let blur = |shape: &[usize], kernel: &ArrayD<f64>, boundary| convolution(shape, kernel, boundary);
@@ -58,6 +64,19 @@ fn large_operators() -> Vec<Operator> {
         hessian(&[61, 50, 63], &[1.0, 2.0, 3.0]),
         radon(&[150, 161], &random_vec(50, 4), 200),
         fan_beam(&[5, 60, 61], &random_vec(41, 4), 90, 100.0, 50.0, 1.5),
+        varying_convolution(&[200, 190], &values(&[3, 4, 15, 16]), Boundary::Symmetric),
+        hadamard(&[512, 1024]),
+        binning(&[900, 1000], &[3, 2]),
+        crop(&[1200, 1000], &[3, 2], &[0, 7]),
+        random_permutation(&[400_000], 1),
+        sign_matrix([1001, 2050], 2),
+        gaussian_matrix([401, 1100], 3),
+        real_part(stft(&[100_001], 256, 64, "hann")),
+        real_part(fft_along(&[3, 150, 301], &[1, 2], true)),
+        real_part(coil_maps(&random::<Complex64>(&[3, 300, 401], 4))),
+        real_part(nufft(&[20_001], &values(&[30_000]), 1e-6)),
+        real_part(nufft(&[2, 100, 121], &values(&[20_000, 2]), 1e-4)),
+        real_part(nufft(&[20, 25, 30], &values(&[9000, 3]), 1e-9)),
         windowed_dct(&[100_000], 256, 100),
         mixing(&[200_000], &values(&[3, 2])),
         matrix(&values(&[803, 901])),

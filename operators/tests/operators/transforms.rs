@@ -179,3 +179,65 @@ fn wavelet_has_pywavelets_values_and_layout() {
         assert!(actual.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-6), "{name}: {actual}");
     }
 }
+
+#[test]
+fn fft_along_chosen_axes_may_be_centred() {
+    for (shape, centred) in shapes().flat_map(|shape| [(shape.clone(), false), (shape, true)]) {
+        let axes: Vec<_> = (0..shape.len()).filter(|&axis| axis != 1 || shape.len() == 2).collect();
+        let along = |(axis, &n): (usize, &usize)| {
+            let from_origin = |index: usize| index + n - if centred { n / 2 } else { 0 };
+            let turns = |(k, j)| (from_origin(k) * from_origin(j) % n) as f64 / n as f64;
+            let entry = |index| Complex64::from_polar((n as f64).sqrt().recip(), -2.0 * PI * turns(index));
+            if axes.contains(&axis) { Twin::from_shape_fn((n, n), entry) } else { Twin::eye(n) }
+        };
+        let twin = shape.iter().enumerate().map(along).fold(Twin::eye(1), |twin, next| kron(&twin, &next));
+        check(&format!("fft along {shape:?}"), &fft_along(&shape, &axes, centred).unwrap(), &twin);
+    }
+}
+
+#[test]
+fn hadamard_matches_its_definition() {
+    let entry = |k: usize, j: usize, n: usize| (-1_f64).powi((k & j).count_ones() as i32) / (n as f64).sqrt();
+    for shape in [&[1][..], &[2], &[8], &[16], &[4, 8], &[64], &[2, 16, 8]] {
+        let twin = on_all_axes(shape, |n| Twin::from_shape_fn((n, n), |(k, j)| entry(k, j, n).into()));
+        check(&format!("hadamard {shape:?}"), &hadamard(shape).unwrap(), &twin);
+    }
+    for n in [1 << 11, 1 << 12, 1 << 15] {
+        let x = random_vec::<f64>(n, 8);
+        let y = hadamard(&[n]).unwrap().apply_array(&x).unwrap();
+        for k in (0..n).step_by(n / 37) {
+            assert!((y[k] - (0..n).map(|j| entry(k, j, n) * x[j]).sum::<f64>()).abs() < 1e-12, "{n}: {k}");
+        }
+    }
+}
+
+#[test]
+fn stft_matches_its_definition_and_is_tight() {
+    type Taper = fn(f64) -> f64;
+    let tapers: [(&str, Taper); 4] = [
+        ("hann", |t| 0.5 - 0.5 * (2.0 * PI * t).cos()),
+        ("sine", |t| (PI * t).sin()),
+        ("hamming", |t| 0.54 - 0.46 * (2.0 * PI * t).cos()),
+        ("rectangular", |_| 1.0),
+    ];
+    for (name, taper) in tapers {
+        for (len, frame, hop) in [(1_usize, 1, 1), (3, 8, 2), (20, 8, 4), (23, 7, 3), (17, 5, 5)] {
+            let count = (len + frame - hop).div_ceil(hop);
+            let mut twin = Twin::from_shape_fn((count * frame, len), |(row, sample)| {
+                let place = (sample + frame - hop).checked_sub(row / frame * hop).filter(|&k| k < frame);
+                place.map_or(Complex64::ZERO, |k| {
+                    let turns = (k * row % frame) as f64 / frame as f64;
+                    Complex64::from_polar(taper((k as f64 + 0.5) / frame as f64), -2.0 * PI * turns)
+                })
+            });
+            for mut column in twin.columns_mut() {
+                let norm = column.iter().map(Complex64::norm_sqr).sum::<f64>().sqrt();
+                column.mapv_inplace(|value| value / norm);
+            }
+            let operator = stft(&[2, len], frame, hop, name).unwrap();
+            assert_eq!(operator.output_shape(), [2, count, frame]);
+            check(&format!("stft {name} {len}"), &operator, &kron(&Twin::eye(2), &twin));
+            check("stft and back", &operator.adjoint().product(&operator).unwrap(), &Twin::eye(2 * len));
+        }
+    }
+}
