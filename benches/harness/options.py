@@ -13,7 +13,7 @@ SUITES = {
     "tasks": "paths, the noise-constrained form and other losses",
     "python": "one PyLops operator under ssnal.lasso and under PyLops' FISTA",
     "paper": "nnz and η beside the paper's tables (needs --cases)",
-    "kernels": "the operators against SciPy and PyWavelets",
+    "kernels": "the operators against SciPy, PyWavelets, scikit-image, FINUFFT, SigPy and Rust crates",
     "spots": "spot detection against Richardson-Lucy",
     "dask": "scaling over Dask workers",
 }

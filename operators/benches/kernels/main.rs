@@ -2,6 +2,9 @@
 //!
 //! `cargo bench -p ssnal-operators -- WORD` runs the rows whose name contains the word.
 
+mod libraries;
+
+use std::f64::consts::{PI, SQRT_2};
 use std::time::{Duration, Instant};
 
 use ndarray::{ArrayD, Dimension};
@@ -60,10 +63,13 @@ impl Bench {
         let adjoint = self.pools.each_ref().map(|pool| seconds(pool, || operator.apply_adjoint(&y, &mut x)));
         let column =
             seconds(&self.pools[0], || operator.apply_sparse(&[(x.len() / 2, T::from(1.0))], &mut y));
-        let cost = operator.cost().expect("a built-in operator has a cost");
+        let mut back = x.clone();
+        let normal = seconds(&self.pools[0], || operator.apply_normal(&x, &mut back));
+        let cost = operator.cost().unwrap_or(Cost::new(0.0));
         println!(
             "{{\"kind\": {kind:?}, \"shape\": {shape:?}, \"variant\": {variant:?}, \"apply\": {apply:?}, \
-             \"adjoint\": {adjoint:?}, \"column\": {column:?}, \"estimated\": {:?}, \"estimated_column\": {:?}}}",
+             \"adjoint\": {adjoint:?}, \"column\": {column:?}, \"normal\": {normal:?}, \
+             \"estimated\": {:?}, \"estimated_column\": {:?}}}",
             cost.application * 1e-9,
             cost.column * 1e-9
         );
@@ -108,10 +114,83 @@ impl Bench {
         for shape in [&[65536][..], &[256, 256], &[500, 375], &[1024, 1024], &[128, 128, 128]] {
             self.row("dct", shape, "", || dct(shape));
         }
-        for shape in [&[512, 512][..], &[1024, 1024], &[128, 128, 128]] {
+        for shape in [&[256, 256][..], &[512, 512], &[1024, 1024], &[128, 128, 128]] {
             self.row("fft", shape, "", || fft(shape));
         }
         self.row("windowed_dct", &[14583], "512 256", || windowed_dct(&[14583], 512, 256));
+    }
+
+    fn stencils(&self) {
+        for shape in [&[64, 64][..], &[256, 256], &[1024, 1024], &[128, 128, 128]] {
+            self.row("gradient", shape, "", || gradient(shape, &[]));
+            self.row("hessian", shape, "", || hessian(shape, &[]));
+        }
+        for (shape, name) in [(&[256, 256][..], "haar"), (&[256, 256], "db4"), (&[64, 64, 64], "haar")] {
+            self.row("stationary_wavelet", shape, &format!("{name} 2"), || {
+                stationary_wavelet(shape, name, 2)
+            });
+        }
+    }
+
+    fn scanners(&self) {
+        for (shape, views) in
+            [(&[128, 128][..], 30), (&[512, 512], 60), (&[256, 256], 360), (&[32, 128, 128], 30)]
+        {
+            let side = shape[shape.len() - 1] as f64;
+            let angles: Vec<_> = (0..views).map(|view| PI * f64::from(view) / f64::from(views)).collect();
+            let (bins, variant) = ((SQRT_2 * side).ceil() as usize, views.to_string());
+            self.row("radon", shape, &variant, || radon(shape, &angles, bins));
+            self.row("fan_beam", shape, &variant, || fan_beam(shape, &angles, bins, 2.0 * side, side, 1.6));
+        }
+        for (shape, count, accuracies) in [
+            (&[65536][..], 65536, &[1e-6][..]),
+            (&[256, 256], 32768, &[1e-3, 1e-6, 1e-9, 1e-12]),
+            (&[256, 256], 262_144, &[1e-3, 1e-6]),
+            (&[1024, 1024], 524_288, &[1e-6]),
+            (&[64, 64, 64], 262_144, &[1e-3, 1e-6]),
+        ] {
+            for &accuracy in accuracies {
+                let build = || nufft(shape, &(random::<f64>(&[count, shape.len()]) / 2.0), accuracy);
+                self.row("nufft", shape, &format!("{count} {accuracy:e}"), build);
+            }
+        }
+        self.row("coil_maps", &[256, 256], "8", || coil_maps(&random::<Complex64>(&[8, 256, 256])));
+    }
+
+    fn sensors(&self) {
+        let shape = &[512, 512];
+        let kernels = random(&[4, 4, 31, 31]);
+        self.row("varying_convolution", shape, "4 31", || {
+            varying_convolution(shape, &kernels, Boundary::Zero)
+        });
+        self.row("hadamard", shape, "", || hadamard(shape));
+        self.row("binning", shape, "4", || binning(shape, &[4, 4]));
+        self.row("random_permutation", shape, "", || random_permutation::<f64>(shape, 1));
+        self.row("stft", &[65536], "1024 256", || stft(&[65536], 1024, 256, "hann"));
+        self.row("sign_matrix", &[1024, 4096], "", || sign_matrix([1024, 4096], 1));
+        self.row("gaussian_matrix", &[1024, 4096], "", || gaussian_matrix([1024, 4096], 1));
+    }
+
+    /// What is written here although a crate could do it, each beside that crate.
+    fn libraries(&self) {
+        for shape in [&[256, 256][..], &[1024, 1024], &[128, 128, 128]] {
+            self.row("fft", shape, "by rustfft", || Ok(libraries::fft(shape)));
+            self.row("dct", shape, "by rustdct", || Ok(libraries::dct(shape)));
+        }
+        let shape = [3200, 4096];
+        self.row("matrix", &shape, "f64 by faer", || Ok(libraries::matrix(&random(&shape))));
+        self.row("matrix", &shape, "integers by faer", || {
+            Ok(libraries::matrix(&random::<f64>(&shape).round()))
+        });
+        let shape = [20_000, 50_000];
+        let triplets = || -> Vec<_> {
+            let mut random = fastrand::Rng::with_seed(1);
+            (0..1_000_000)
+                .map(|_| (random.usize(..shape[0]), random.usize(..shape[1]), random.f64()))
+                .collect()
+        };
+        self.row("sparse_matrix", &shape, "", || sparse_matrix(shape, &triplets()));
+        self.row("sparse_matrix", &shape, "by faer", || Ok(libraries::sparse_matrix(shape, &triplets())));
     }
 
     fn matrices(&self) {
@@ -144,4 +223,8 @@ fn main() {
     bench.convolutions();
     bench.transforms();
     bench.matrices();
+    bench.stencils();
+    bench.scanners();
+    bench.sensors();
+    bench.libraries();
 }
