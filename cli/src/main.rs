@@ -30,6 +30,8 @@ enum Command {
     Solve(commands::solve::Arguments),
     /// Deconvolve a trace, an image or a volume
     Deconvolve(Box<commands::deconvolve::Arguments>),
+    /// Write a PSF: computed from the optics, or a measured one made ready
+    Psf(Box<commands::psf::Arguments>),
     /// Say how a file is read: its shape, axes, type and range
     Inspect(commands::inspect::Arguments),
 }
@@ -38,6 +40,7 @@ fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Solve(arguments) => commands::solve::run(&arguments),
         Command::Deconvolve(arguments) => commands::deconvolve::run(&arguments),
+        Command::Psf(arguments) => commands::psf::run(&arguments),
         Command::Inspect(arguments) => commands::inspect::run(&arguments),
     };
     outcome.unwrap_or_else(|error| {

@@ -68,8 +68,10 @@ def test_the_manual_and_the_help_name_the_same_flags(ssnal):
     def flags(text):
         return set(re.findall(r"(?<![\w-])--[a-z][\w-]*", text)) - {"--help"}
 
-    helped = flags("".join(ssnal.run(name, "--help").stdout for name in ("solve", "deconvolve", "inspect")))
-    pages = (PAGES[ROOT / f"docs/{name}.md"] for name in ("command", "deconvolution", "file-formats"))
+    helped = flags(
+        "".join(ssnal.run(name, "--help").stdout for name in ("solve", "deconvolve", "psf", "inspect"))
+    )
+    pages = (PAGES[ROOT / f"docs/{name}.md"] for name in ("command", "deconvolution", "psf", "file-formats"))
     assert flags(re.sub(r"cargo [^`\n]*", "", "".join(pages))) == helped
 
 

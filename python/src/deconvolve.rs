@@ -1,6 +1,6 @@
 //! Deconvolution with defaults chosen from the data.
 
-use numpy::{IntoPyArray, PyArrayDyn, PyReadonlyArrayDyn, ToPyArray};
+use numpy::{IntoPyArray, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use ssnal::{Deconvolution, Frame, Psf};
@@ -13,48 +13,33 @@ type Dict<'py> = Bound<'py, PyDict>;
 type Reals<'py> = PyReadonlyArrayDyn<'py, f64>;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(deconvolve, module)?)?;
-    module.add_function(wrap_pyfunction!(gaussian_psf, module)?)?;
-    module.add_function(wrap_pyfunction!(centred_psf, module)?)?;
-    module.add_function(wrap_pyfunction!(psf_offset, module)?)?;
-    module.add_function(wrap_pyfunction!(normalized_psf, module)?)
-}
-
-#[pyfunction]
-fn gaussian_psf(py: Python<'_>, sigmas: Vec<f64>) -> Result<Bound<'_, PyArrayDyn<f64>>> {
-    Ok(Psf::gaussian(&sigmas)?.values().to_pyarray(py))
-}
-
-#[pyfunction]
-fn normalized_psf(psf: Reals<'_>) -> Result<Bound<'_, PyArrayDyn<f64>>> {
-    Ok(Psf::new(psf.as_array())?.values().to_pyarray(psf.py()))
-}
-
-#[pyfunction]
-fn centred_psf(psf: Reals<'_>) -> Result<Bound<'_, PyArrayDyn<f64>>> {
-    Ok(Psf::new(psf.as_array())?.centred().values().to_pyarray(psf.py()))
-}
-
-#[pyfunction]
-fn psf_offset(psf: Reals<'_>) -> Result<Vec<f64>> {
-    Ok(Psf::new(psf.as_array())?.offset())
+    crate::psf::register(module)?;
+    module.add_function(wrap_pyfunction!(deconvolve, module)?)
 }
 
 #[pyfunction]
 fn deconvolve<'py>(
     image: Reals<'py>,
-    psf: Reals<'py>,
+    psfs: Vec<Reals<'py>>,
+    channel_axis: Option<usize>,
     choices: &Dict<'py>,
     settings: &Dict<'py>,
 ) -> Result<Dict<'py>> {
     let (py, image) = (image.py(), image.as_array());
-    let deconvolution = chosen(Deconvolution::new(Psf::new(psf.as_array())?), choices)?;
+    let mut psfs =
+        psfs.iter().map(|psf| Psf::new(psf.as_array())).collect::<std::result::Result<Vec<_>, _>>()?;
+    let deconvolution = match channel_axis {
+        Some(axis) => Deconvolution::per_channel(psfs, axis),
+        None => Deconvolution::new(psfs.remove(0)),
+    };
+    let deconvolution = chosen(deconvolution, choices)?;
     let result = Runner::new(settings)?.run(py, |settings| deconvolution.solve(image, settings))?;
     let frames = result.frames.into_iter().map(|frame| frame_fields(py, frame));
     let fields = PyDict::new(py);
     fields.set_item("frames", frames.collect::<PyResult<Vec<_>>>()?)?;
     fields.set_item("image", result.image.into_pyarray(py))?;
     fields.set_item("residual", result.residual.into_pyarray(py))?;
+    fields.set_item("background", result.background.map(|map| map.into_pyarray(py)))?;
     fields.set_item("status", result.status.to_string())?;
     Ok(fields)
 }
@@ -70,6 +55,13 @@ fn chosen(mut deconvolution: Deconvolution, choices: &Dict<'_>) -> Result<Deconv
             "l2" => deconvolution.l2(value.extract()?),
             "nonnegative" => deconvolution.nonnegative(value.extract()?),
             "background" => deconvolution.background(value.extract()?),
+            "uneven_background" => deconvolution.uneven_background(value.extract()?),
+            "gain" => deconvolution.gain(value.extract()?),
+            "variance" => deconvolution.variance(value.extract::<Reals>().map_err(PyErr::from)?.as_array()),
+            "mask" => deconvolution
+                .mask(value.extract::<PyReadonlyArrayDyn<bool>>().map_err(PyErr::from)?.as_array()),
+            "saturation" => deconvolution.saturation(value.extract()?),
+            "shared_axes" => deconvolution.shared_axes(&value.extract::<Vec<usize>>()?),
             "poisson" => deconvolution.poisson(value.extract()?),
             "debias" => deconvolution.debias(value.extract()?),
             "separate_axes" => deconvolution.separate_axes(&value.extract::<Vec<usize>>()?),
@@ -86,6 +78,11 @@ fn frame_fields(py: Python<'_>, frame: Frame) -> PyResult<Dict<'_>> {
     result.set_item("background", frame.background)?;
     result.set_item("l2", frame.l2)?;
     result.set_item("nonnegative", frame.nonnegative)?;
+    result.set_item("gain", frame.gain)?;
+    result.set_item("misfit", frame.misfit)?;
+    result.set_item("left_out", frame.left_out)?;
+    result.set_item("notes", frame.notes)?;
+    result.set_item("warnings", frame.warnings)?;
     result.set_item("solution", fields(py, frame.solution)?)?;
     Ok(result)
 }

@@ -9,6 +9,7 @@ mod deconvolve;
 mod error;
 mod operator;
 mod problem;
+mod psf;
 mod settings;
 mod tasks;
 mod threads;

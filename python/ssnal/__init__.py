@@ -8,8 +8,9 @@ import importlib as _importlib
 from types import ModuleType as _Module
 
 from . import operators
-from ._deconvolve import deconvolve, gaussian_psf
+from ._deconvolve import deconvolve
 from ._native import __version__
+from ._psf import airy_psf, confocal_psf, gaussian_psf, moffat_psf, prepare_psf, widefield_psf
 from ._results import ConvergenceWarning, CrossValidation, Deconvolved, Frame, Progress, Solution
 from ._solve import batch, cross_validate, lasso, path
 
@@ -21,13 +22,18 @@ __all__ = [
     "Progress",
     "Solution",
     "__version__",
+    "airy_psf",
     "batch",
+    "confocal_psf",
     "cross_validate",
     "deconvolve",
     "gaussian_psf",
     "lasso",
+    "moffat_psf",
     "operators",
     "path",
+    "prepare_psf",
+    "widefield_psf",
 ]
 
 # Pickles name a class by its module, and must not depend on a private one.

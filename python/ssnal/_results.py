@@ -88,13 +88,23 @@ class Frame:
     index: tuple[int, ...]
     """Its place along each of `separate_axes`."""
     noise: float
-    """The deviation of the noise, as given or estimated."""
+    """The deviation of the noise in the darkest areas, as given or estimated."""
+    gain: float = 0.0
+    """The variance that each unit of light above those areas adds, as given or estimated."""
     background: float
-    """The constant taken off the data, as given or estimated."""
+    """The constant taken off the data, as given or estimated; or the mean of an uneven background."""
     l2: float
     """The weight of the quadratic penalty, as given or chosen."""
     nonnegative: bool
     """Whether the scene was held non-negative."""
+    misfit: float = 0.0
+    """The root mean square of the residual over the noise. It is a little under 1 if the model fits."""
+    left_out: int = 0
+    """How many pixels were left out of the fit."""
+    notes: list[str] = field(default_factory=list)
+    """What was done to the PSF, and what was found in the data."""
+    warnings: list[str] = field(default_factory=list)
+    """Signs that the result is not to be trusted."""
     solution: Solution
     """λ, the certificate and the work. Its `x` holds the solver's own unknowns, not the scene."""
 
@@ -106,7 +116,9 @@ class Deconvolved:
     image: Array = field(repr=False)
     """The scene without its background, in the data's shape and units."""
     residual: Array = field(repr=False)
-    """The data less the background and the blurred scene."""
+    """The data less the background and the blurred scene. It is 0 at pixels that were left out of the fit."""
+    background: Array | None = field(default=None, repr=False)
+    """The background of each pixel, if an uneven one was estimated."""
     status: Status
     """It is "converged" if every frame is, and else the status of the first that is not."""
     frames: list[Frame]

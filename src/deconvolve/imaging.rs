@@ -29,7 +29,13 @@ pub struct Imaging {
 
 impl Imaging {
     /// Without a boundary, the scene gets a margin of unknowns whose light reaches the image.
-    pub fn new(shape: &[usize], psf: &Psf, basis: &Basis, boundary: Option<Boundary>) -> Result<Self, Error> {
+    pub fn new(
+        shape: &[usize],
+        psf: &Psf,
+        basis: Option<&Basis>,
+        boundary: Option<Boundary>,
+    ) -> Result<Self, Error> {
+        let basis = basis.unwrap_or(&Basis::Pixels);
         let Some(boundary) = boundary else { return Self::open(shape, psf, basis) };
         let scene = synthesis(shape, basis)?;
         let blur = convolution(shape, psf.values(), boundary)?;

@@ -2,9 +2,10 @@
 
 use std::time::Instant;
 
-use ndarray::ArrayD;
+use ndarray::{ArrayD, Axis, Slice};
+use ssnal_operators::{Boundary, convolution};
 
-use super::{Basis, Deconvolution, estimate};
+use super::{Deconvolution, Psf};
 use crate::{Error, Problem, Settings, Solution, Status};
 
 /// `l2 / ‖k‖²` for a smooth scene. It lets the noise come out about as strong as it went in.
@@ -31,17 +32,21 @@ pub struct Ridge {
 
 impl Ridge {
     /// `curvature` is that of the loss, relative to the squared one.
-    pub fn choose(model: &Deconvolution, data: &ArrayD<f64>, curvature: f64) -> Result<Self, Error> {
-        let (energy, (smooth, points)) = (model.psf.norm().powi(2), POINTEDNESS);
+    pub fn choose(
+        model: &Deconvolution,
+        psf: &Psf,
+        data: &ArrayD<f64>,
+        curvature: f64,
+    ) -> Result<Self, Error> {
+        let (energy, (smooth, points)) = (psf.norm().powi(2), POINTEDNESS);
         let fixed = |l2| Self { l2, relaxations: 0 };
         Ok(match model.l2 {
             Some(l2) => fixed(l2),
-            None if model.basis != Basis::Pixels => fixed((TRANSFORM * energy).min(LARGEST)),
+            None if !model.in_pixels() => fixed((TRANSFORM * energy).min(LARGEST)),
             // A trace is taken for a train of spikes, and a refit needs a sparse support.
             None if data.ndim() == 1 || model.debias => fixed(0.0),
             None => {
-                let extended =
-                    ((points - estimate::pointedness(data, &model.psf)?) / (points - smooth)).clamp(0.0, 1.0);
+                let extended = ((points - pointedness(data, psf)?) / (points - smooth)).clamp(0.0, 1.0);
                 let l2 = extended * (SMOOTH * energy).clamp(LEAST_SMOOTH, LARGEST) * curvature;
                 Self { l2, relaxations: if extended > 0.0 && extended < 1.0 { RELAXATION.1 } else { 0 } }
             }
@@ -82,6 +87,30 @@ impl Ridge {
         }
         Ok((best, l2))
     }
+}
+
+/// About 1 for a scene of separate points and under a half for one of extended objects. It is the image's
+/// slope over its variance, or its curvature over its slope, whichever is less, with each relative to the
+/// image of a point. Both images are blurred once more first, which takes out most noise.
+fn pointedness(data: &ArrayD<f64>, psf: &Psf) -> Result<f64, Error> {
+    let blur = convolution(data.shape(), psf.values(), Boundary::Symmetric)?;
+    let mut point = ArrayD::zeros(data.shape());
+    point[data.shape().iter().map(|len| len / 2).collect::<Vec<_>>().as_slice()] = 1.0;
+    let sharpness = |image: &ArrayD<f64>| -> Result<[f64; 2], Error> {
+        let image = blur.apply_array(image)?;
+        let (mut slope, mut laplacian) = (0.0, ArrayD::<f64>::zeros(image.shape()));
+        for axis in (0..image.ndim()).map(Axis) {
+            let (lower, upper) = (Slice::from(..-1), Slice::from(1..));
+            let steps = &image.slice_axis(axis, upper) - &image.slice_axis(axis, lower);
+            slope += steps.pow2().sum();
+            laplacian.slice_axis_mut(axis, lower).scaled_add(1.0, &steps);
+            laplacian.slice_axis_mut(axis, upper).scaled_add(-1.0, &steps);
+        }
+        Ok([slope / image.var(0.0), laplacian.pow2().sum() / slope])
+    };
+    let (found, ideal) = (sharpness(data)?, sharpness(&blur.apply_array(&point)?)?);
+    let ratio = (found[0] / ideal[0]).min(found[1] / ideal[1]);
+    Ok(if ratio.is_nan() { 1.0 } else { ratio })
 }
 
 fn add_work(solution: &mut Solution, other: &Solution) {

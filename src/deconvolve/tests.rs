@@ -1,6 +1,6 @@
 //! Deconvolution of scenes whose truth is known.
 
-use ndarray::{Array1, Array2, ArrayD, Axis, array, s, stack};
+use ndarray::{Array1, Array2, ArrayD, Axis, s, stack};
 use ssnal_operators::{Boundary, convolution};
 
 use super::{Basis, Deconvolution, Deconvolved, Psf};
@@ -155,29 +155,4 @@ fn an_interruption_skips_the_later_frames() {
     let result =
         Deconvolution::new(psf()).separate_axes(&[0]).solve(&stack![Axis(0), data, data], &settings).unwrap();
     assert!(result.frames.iter().all(|frame| frame.solution.status == Status::Interrupted));
-}
-
-#[test]
-fn a_psf_is_normalised_and_can_be_centred() {
-    let psf = Psf::new(&[4.0, 3.0, 1.0, 0.0]).unwrap();
-    assert_eq!(psf.offset(), [-2.0]);
-    assert_eq!(psf.centred().values(), array![0.0, 0.0, 0.0, 0.5, 0.375, 0.125, 0.0].into_dyn());
-    assert!(
-        Psf::new(&[1.0, -1.0]).is_err()
-            && Psf::new(&[f64::NAN]).is_err()
-            && Psf::gaussian(&[f64::NAN]).is_err()
-    );
-}
-
-#[test]
-fn a_psf_in_fft_order_is_unwrapped() {
-    for (wrapped, natural) in [
-        (array![8.0, 3.0, 1.0, 1.0, 3.0], array![1.0, 3.0, 8.0, 3.0, 1.0]),
-        (array![8.0, 4.0, 0.0, 4.0], array![0.0, 4.0, 8.0, 4.0, 0.0]),
-        (array![1.0, 1.0, 0.0, 0.0, 1.0], array![0.0, 1.0, 1.0, 1.0, 0.0]),
-    ] {
-        let psf = Psf::new(&wrapped).unwrap();
-        assert_eq!(psf.offset(), [-2.0]);
-        assert_eq!(psf.centred().values(), Psf::new(&natural).unwrap().values());
-    }
 }

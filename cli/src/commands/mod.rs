@@ -2,5 +2,6 @@
 
 pub mod deconvolve;
 pub mod inspect;
+pub mod psf;
 mod run;
 pub mod solve;

@@ -68,6 +68,14 @@ fn bad_options_are_refused_by_name() {
         ("k.csv --basis db99", "unknown basis"),
         ("k.csv --basis dct --nonnegative", "pixel basis"),
         ("k.csv --background lots", "takes a number"),
+        ("k.csv --na 1.4", "widefield or confocal"),
+        ("k.csv --psf k.csv", "2 PSFs for 1 channels"),
+        ("k.csv --shared-axes T", "no separate frames"),
+        ("k.csv --mask k.csv", "the mask has shape"),
+        ("widefield", "needs --na"),
+        ("widefield --na 1.4 --wavelength 520", "--pixel-size"),
+        ("moffat:3,1", "beta above 1"),
+        ("airy", "full width"),
         ("k.csv --preview p.jpg", ".png"),
     ] {
         folder.refuses(&format!("deconvolve t.csv --column 2 -o x.npy --psf {flags}"), wanted);

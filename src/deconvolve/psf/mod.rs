@@ -1,13 +1,22 @@
 //! The point spread function.
 
-use ndarray::{ArrayD, AsArray, Axis, Dimension, IxDyn, Slice};
+mod measured;
+mod optics;
+mod radial;
+#[cfg(test)]
+mod tests;
 
+use ndarray::{ArrayD, AsArray, Axis, Dimension, IxDyn, Slice, Zip};
+
+pub use self::measured::Preparation;
+pub use self::optics::Optics;
+use super::statistics::difference;
 use crate::error::{Error, require};
 
 /// A Gaussian is cut this many standard deviations out, where it is 3·10⁻⁴ of its peak.
 const GAUSSIAN_REACH: f64 = 4.0;
-/// Samples of a generated Gaussian.
-const MAX_GAUSSIAN_LEN: f64 = (1 << 26) as f64;
+/// Samples of a generated PSF.
+const MAX_LEN: f64 = (1 << 26) as f64;
 /// Values that sum to less than this share of their magnitudes have no meaningful flux.
 const LEAST_NET_SHARE: f64 = 1e-2;
 /// In the test for FFT order, a sample is as high as another if it exceeds this share of it.
@@ -19,10 +28,16 @@ const AS_HIGH: f64 = 0.5;
 #[derive(Clone, Debug)]
 pub struct Psf {
     values: ArrayD<f64>,
+    notes: Vec<String>,
 }
 
 impl Psf {
-    /// A measured or computed PSF, divided by its sum.
+    /// No blur.
+    pub(super) fn point() -> Self {
+        Self { values: ArrayD::ones(vec![1]), notes: Vec::new() }
+    }
+
+    /// These values, divided by their sum. For the image of a bead, see [`Preparation`].
     pub fn new<'a, D: Dimension>(values: impl AsArray<'a, f64, D>) -> Result<Self, Error> {
         let values = values.into().into_dyn();
         require!(values.ndim() > 0 && !values.is_empty(), "the PSF is empty");
@@ -33,7 +48,7 @@ impl Psf {
             "the PSF sums to {sum:.3e} and cannot be normalised to 1; for a kernel without flux, solve a problem \
              with a convolution operator"
         );
-        Ok(Self { values: values.as_standard_layout().mapv(|value| value / sum) })
+        Ok(Self { values: values.as_standard_layout().mapv(|value| value / sum), notes: Vec::new() })
     }
 
     /// A sampled Gaussian with one standard deviation, in pixels, for each axis. An axis with 0 is not blurred.
@@ -44,8 +59,8 @@ impl Psf {
         );
         let radii: Vec<f64> = sigmas.iter().map(|sigma| (GAUSSIAN_REACH * sigma).ceil()).collect();
         require!(
-            radii.iter().map(|radius| 2.0 * radius + 1.0).product::<f64>() <= MAX_GAUSSIAN_LEN,
-            "a Gaussian PSF of widths {sigmas:?} is over the limit of {MAX_GAUSSIAN_LEN} samples; widths are in pixels"
+            radii.iter().map(|radius| 2.0 * radius + 1.0).product::<f64>() <= MAX_LEN,
+            "a Gaussian PSF of widths {sigmas:?} is over the limit of {MAX_LEN} samples; widths are in pixels"
         );
         let shape: Vec<usize> = radii.iter().map(|&radius| 2 * radius as usize + 1).collect();
         Self::new(&ArrayD::from_shape_fn(shape, |index| {
@@ -59,6 +74,11 @@ impl Psf {
     /// The normalised values.
     pub fn values(&self) -> &ArrayD<f64> {
         &self.values
+    }
+
+    /// What a [`Preparation`] did to the values, one sentence for each step.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
     }
 
     /// How far the peak lies from index `len / 2` on each axis, in pixels. A result is shifted by the opposite.
@@ -80,7 +100,7 @@ impl Psf {
         let place =
             |axis: usize| Slice::from(radii[axis] - peaks[axis]..radii[axis] - peaks[axis] + lens[axis]);
         values.slice_each_axis_mut(|axis| place(axis.axis.index())).assign(&natural);
-        Self { values }
+        Self { values, notes: self.notes.clone() }
     }
 
     /// The values in natural order, and how far each axis was rolled for that.
@@ -104,6 +124,42 @@ impl Psf {
     /// `‖k‖₂`: the factor by which blurring shrinks white noise.
     pub(super) fn norm(&self) -> f64 {
         self.values.fold(0.0, |sum, value| sum + value * value).sqrt()
+    }
+
+    /// The values within a border of zeros.
+    pub(super) fn padded(&self, border: usize) -> ArrayD<f64> {
+        let mut values =
+            ArrayD::zeros(self.values.shape().iter().map(|len| len + 2 * border).collect::<Vec<_>>());
+        values.slice_each_axis_mut(|axis| Slice::from(border..axis.len - border)).assign(&self.values);
+        values
+    }
+
+    /// The share of the PSF's energy that a filter along `axis` passes, with its taps `step` apart.
+    pub(super) fn passed(&self, axis: usize, taps: &[f64], step: usize) -> f64 {
+        let overlap = |lag: usize| {
+            let len = self.values.shape()[axis];
+            let part =
+                |start: usize| self.values.slice_axis(Axis(axis), Slice::from(start..start + len - lag));
+            if lag < len { Zip::from(part(0)).and(part(lag)).fold(0.0, |sum, a, b| sum + a * b) } else { 0.0 }
+        };
+        let product = |lag: usize| taps.iter().zip(&taps[lag..]).map(|(a, b)| a * b).sum::<f64>();
+        let sides: f64 = (1..taps.len()).map(|lag| product(lag) * overlap(lag * step)).sum();
+        (product(0) + 2.0 * sides / overlap(0)).max(0.0)
+    }
+
+    /// Near 0 along an axis that is much blurred, and 1 along one that is not.
+    pub(super) fn sharpness(&self, axis: usize) -> f64 {
+        self.passed(axis, &difference(4), 1)
+    }
+
+    /// The same PSF without negative values, under which counts could be negative.
+    pub(super) fn clipped(&self) -> Result<Self, Error> {
+        if self.values.iter().all(|&value| value >= 0.0) {
+            return Ok(self.clone());
+        }
+        let mut notes = self.notes.clone();
+        notes.push("the PSF's negative values were set to 0, since counts cannot be negative".into());
+        Ok(Self { notes, ..Self::new(&self.values.mapv(|value| value.max(0.0)))? })
     }
 
     /// How many pixels light travels up and down `axis`, but for the share `tail` on each side.

@@ -1,0 +1,100 @@
+//! What `deconvolve` says of its result.
+
+use ndarray::{ArrayD, ArrayViewD, Axis};
+use serde_json::{Value, json};
+use ssnal::{Deconvolved, Frame};
+
+use crate::commands::run::describe;
+use crate::console::{say, short};
+use crate::preview::{MAX_SHOWN, Shown};
+
+type Remarks = fn(&Frame) -> &[String];
+
+/// A result's channels and time points, with their names.
+pub struct Frames<'a> {
+    pub axes: &'a str,
+    pub separate_axes: &'a [usize],
+    pub result: &'a Deconvolved,
+}
+
+impl<'a> Frames<'a> {
+    /// Such as `T3 C1`, counting from 1 as ImageJ does.
+    fn label(&self, frame: &Frame) -> String {
+        let places = self.separate_axes.iter().zip(&frame.index);
+        places
+            .map(|(&axis, place)| format!("{}{}", &self.axes[axis..=axis], place + 1))
+            .collect::<Vec<_>>()
+            .join(" ")
+    }
+
+    /// Prints the notes and warnings. One that all frames have is printed once.
+    pub fn remark(&self) {
+        let frames = &self.result.frames;
+        let kinds: [(&str, Remarks); 2] =
+            [("note", |frame| &frame.notes), ("warning", |frame| &frame.warnings)];
+        for (kind, of) in kinds {
+            for (place, frame) in frames.iter().enumerate() {
+                for remark in of(frame) {
+                    if !frames.iter().all(|other| of(other).contains(remark)) {
+                        say(kind, format_args!("{}: {remark}", self.label(frame)));
+                    } else if place == 0 {
+                        say(kind, remark);
+                    }
+                }
+            }
+        }
+    }
+
+    pub fn shown(&self, data: &'a ArrayD<f64>) -> Vec<Shown<'a>> {
+        let show = |frame: &Frame| {
+            let cut = |array: &'a ArrayD<f64>| -> ArrayViewD<'a, f64> {
+                let places = self.separate_axes.iter().zip(&frame.index).rev();
+                places.fold(array.view(), |view, (&axis, &place)| view.index_axis_move(Axis(axis), place))
+            };
+            Shown {
+                label: self.label(frame),
+                arrays: [data, &self.result.image, &self.result.residual].map(cut),
+            }
+        };
+        self.result.frames.iter().take(MAX_SHOWN).map(show).collect()
+    }
+
+    /// A lone frame's fields stand at the top level too. People get the short form.
+    pub fn report(&self, gap: f64, in_full: bool) -> Value {
+        let fields = |frame: &Frame| {
+            let mut fields = if in_full { describe(&frame.solution) } else { json!({}) };
+            let number = |value: f64| if in_full { json!(value) } else { json!(short(value, 5)) };
+            if !self.separate_axes.is_empty() {
+                fields["frame"] = json!(self.label(frame));
+            }
+            let chosen = [
+                ("noise", frame.noise),
+                ("gain", frame.gain),
+                ("background", frame.background),
+                ("lambda", frame.solution.lambda),
+                ("l2", frame.l2),
+                ("misfit", frame.misfit),
+            ];
+            for (key, value) in chosen {
+                fields[key] = number(value);
+            }
+            fields["nonnegative"] = json!(frame.nonnegative);
+            fields["left_out"] = json!(frame.left_out);
+            if in_full {
+                (fields["notes"], fields["warnings"]) = (json!(frame.notes), json!(frame.warnings));
+            }
+            fields
+        };
+        let frames: Vec<Value> = self.result.frames.iter().map(fields).collect();
+        let mut report = if let [lone] = &frames[..] { lone.clone() } else { json!({}) };
+        if in_full || frames.len() > 1 {
+            report["frames"] = json!(frames);
+        }
+        report["axes"] = json!(self.axes);
+        report["status"] = json!(self.result.status.to_string());
+        report["gap"] = if in_full { json!(gap) } else { json!(short(gap, 2)) };
+        report["applications"] =
+            json!(self.result.frames.iter().map(|frame| frame.solution.applications).sum::<usize>());
+        report
+    }
+}

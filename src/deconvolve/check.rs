@@ -1,0 +1,112 @@
+//! Refuses options that do not fit the data or each other.
+
+use ndarray::ArrayViewD;
+
+use super::{Background, Deconvolution};
+use crate::error::{Error, require};
+
+impl Deconvolution {
+    /// `outer` holds the axes that are solved separately.
+    pub(super) fn check(&self, data: &ArrayViewD<f64>, outer: &[usize]) -> Result<(), Error> {
+        self.check_shapes(data.shape(), outer)?;
+        require!(
+            data.iter().any(|value| value.is_finite()),
+            "the data hold no finite value; NaN marks a missing pixel, and some must be left"
+        );
+        self.check_noise()?;
+        match self.background {
+            Background::Level(level) => {
+                require!(level.is_finite(), "the background must be finite");
+            }
+            Background::Uneven(width) => {
+                require!(width.is_none_or(|width| width > 0.0), "the background's width must be positive");
+                require!(!self.poisson, "poisson needs a constant background; give a gain of 1 in its place");
+            }
+            Background::Estimated => {}
+        }
+        require!(self.saturation.is_none_or(|level| !level.is_nan()), "the saturation must be a number");
+        for (asked, name) in [(self.nonnegative == Some(true), "nonnegative"), (self.poisson, "poisson")] {
+            require!(!asked || self.in_pixels(), "{name} needs the pixel basis; drop one of the two");
+        }
+        require!(
+            !self.poisson || self.nonnegative != Some(false),
+            "poisson needs a nonnegative scene; drop one of the two"
+        );
+        Ok(())
+    }
+
+    fn check_shapes(&self, shape: &[usize], outer: &[usize]) -> Result<(), Error> {
+        require!(!shape.contains(&0), "the data are empty: their shape is {shape:?}");
+        for (name, axes) in [
+            ("separate_axes", &self.separate_axes[..]),
+            ("shared_axes", &self.shared_axes),
+            ("channel_axis", self.channel_axis.as_slice()),
+        ] {
+            require!(
+                axes.iter().all(|&axis| axis < shape.len()),
+                "{name} is {axes:?} but the data have shape {shape:?}; count axes from 0"
+            );
+        }
+        if let Some(axis) = self.channel_axis {
+            require!(
+                self.psfs.len() == shape[axis],
+                "there are {} PSFs for {} channels; give one for each",
+                self.psfs.len(),
+                shape[axis]
+            );
+            require!(
+                !self.shared_axes.contains(&axis),
+                "channels with a PSF each cannot share a choice; take axis {axis} out of shared_axes"
+            );
+        }
+        for psf in &self.psfs {
+            require!(
+                psf.values().ndim() + outer.len() == shape.len(),
+                "the PSF has shape {:?} and the data {shape:?}; the PSF needs one axis for each of the data's that \
+                 is not among separate_axes",
+                psf.values().shape()
+            );
+        }
+        let frame: Vec<usize> =
+            (0..shape.len()).filter(|axis| !outer.contains(axis)).map(|a| shape[a]).collect();
+        let maps = [
+            ("mask", self.mask.as_ref().map(|mask| mask.shape())),
+            ("variance", self.variance.as_ref().map(|variance| variance.shape())),
+        ];
+        for (name, own) in maps {
+            let own = own.unwrap_or(shape);
+            require!(
+                own == shape || own == frame,
+                "the {name} has shape {own:?}; give it that of the data, {shape:?}, or of one frame, {frame:?}"
+            );
+        }
+        Ok(())
+    }
+
+    fn check_noise(&self) -> Result<(), Error> {
+        if let Some(noise) = self.noise {
+            require!(
+                noise > 0.0 && noise.is_finite(),
+                "noise is {noise}; give a positive standard deviation"
+            );
+        }
+        if let Some(gain) = self.gain {
+            require!(gain >= 0.0 && gain.is_finite(), "gain is {gain}; give 0 or more counts for a photon");
+        }
+        if let Some(variance) = &self.variance {
+            require!(
+                !variance.iter().any(|&variance| variance <= 0.0),
+                "the variance must be positive; make it infinite to leave a pixel out"
+            );
+            require!(
+                self.noise.is_none() && self.gain.is_none(),
+                "a variance replaces the noise and the gain; drop one or the other"
+            );
+        }
+        require!(
+            !self.poisson || (self.gain.is_none_or(|gain| gain == 1.0) && self.variance.is_none()),
+            "poisson takes the data for photon counts, so it has no gain or variance; drop one of the two"
+        );
+        Ok(())
+    }
+}
