@@ -57,9 +57,8 @@ fn chosen(mut deconvolution: Deconvolution, choices: &Dict<'_>) -> Result<Deconv
             "background" => deconvolution.background(value.extract()?),
             "uneven_background" => deconvolution.uneven_background(value.extract()?),
             "gain" => deconvolution.gain(value.extract()?),
-            "variance" => deconvolution.variance(value.extract::<Reals>().map_err(PyErr::from)?.as_array()),
-            "mask" => deconvolution
-                .mask(value.extract::<PyReadonlyArrayDyn<bool>>().map_err(PyErr::from)?.as_array()),
+            "variance" => deconvolution.variance(value.extract::<Reals>()?.as_array()),
+            "mask" => deconvolution.mask(value.extract::<PyReadonlyArrayDyn<bool>>()?.as_array()),
             "saturation" => deconvolution.saturation(value.extract()?),
             "shared_axes" => deconvolution.shared_axes(&value.extract::<Vec<usize>>()?),
             "poisson" => deconvolution.poisson(value.extract()?),

@@ -49,8 +49,8 @@ impl Deconvolution {
         if left_out == residual.len() {
             warnings.push("every pixel of this frame is missing, masked or saturated".into());
         }
-        // A large λ leaves a residual by design.
-        if self.strength.is_none() && solution.status == Status::Converged {
+        // A large λ or l2 leaves a residual by design.
+        if l2 == 0.0 && self.strength.is_none() && solution.status == Status::Converged {
             warnings.extend(unfit_psf(&residual, &variance, &light));
         }
         residual.mapv_inplace(|value| if value.is_nan() { 0.0 } else { value });
