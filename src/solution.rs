@@ -69,6 +69,12 @@ pub enum Route {
     Stencil,
     /// Douglas–Rachford steps, with a probed Gram matrix that a fast transform inverts.
     Splitting,
+    /// Primal–dual steps on a problem with terms, in a metric that the cosine transform inverts.
+    PrimalDual,
+    /// Steps on a fast copy of the operator, which probes showed to be a convolution, a mask or a small matrix.
+    StandIn,
+    /// A sparse Cholesky factor of the Newton system under terms, as a preconditioner.
+    SparseCholesky,
 }
 
 impl fmt::Display for Route {
@@ -84,6 +90,9 @@ impl fmt::Display for Route {
             Self::ConjugateGradient => "conjugate_gradient",
             Self::Stencil => "stencil",
             Self::Splitting => "splitting",
+            Self::PrimalDual => "primal_dual",
+            Self::StandIn => "stand_in",
+            Self::SparseCholesky => "sparse_cholesky",
         })
     }
 }
@@ -97,14 +106,18 @@ pub struct Solution<X = f64, Y = X> {
     /// The dual point of the certificate, in the operator's output shape. For the Lasso it is the
     /// residual `A x − b`, scaled so that `‖Aᴴ y‖∞ ≤ λ`.
     pub dual: ArrayD<Y>,
+    /// Each [term](crate::Problem::term)'s part of the certificate.
+    pub terms: Vec<TermSolution<X>>,
     /// With [`debias`](crate::Problem::debias), the least-squares refit of `x` on its support. It ignores
     /// `l2` and the constraints. Every other field describes `x`.
     pub debiased: Option<ArrayD<X>>,
     /// How the solve ended.
     pub status: Status,
     /// The absolute weight of the penalty. For a constrained form, the one at which the Lasso has the
-    /// same solution.
+    /// same solution. Under terms it is that of the penalty on `x` itself, and 0 if there is none.
     pub lambda: f64,
+    /// Under terms, the factor by which a search moved every `λ` that was stated. Otherwise it is 1.
+    pub factor: f64,
     /// The noise level, given or estimated, if `λ` came from one.
     pub noise: Option<f64>,
     /// The objective at `x`: `‖x‖₁` under `residual_norm`, and `½ ‖A x − b‖²` under `l1_norm`.
@@ -112,7 +125,8 @@ pub struct Solution<X = f64, Y = X> {
     /// The relative duality gap, a bound on the objective's relative error. It is infinite where `x`
     /// misses a constraint.
     pub gap: f64,
-    /// The paper's residual `‖x − prox(x − Aᴴy)‖ / (1 + ‖x‖ + ‖y‖)` at `y = ∇h(A x)`.
+    /// The paper's residual `‖x − prox(x − Aᴴy)‖ / (1 + ‖x‖ + ‖y‖)` at `y = ∇h(A x)`. Under terms, `y` and
+    /// the `Lᴴp` that join `Aᴴy` are those of the certificate.
     pub eta: f64,
     /// The paper's count: the fewest entries that hold 99.9% of `‖x‖₁`.
     pub nnz: usize,
@@ -120,6 +134,8 @@ pub struct Solution<X = f64, Y = X> {
     pub iterations: usize,
     /// Calls of the operator or its adjoint, probes and checks included.
     pub applications: usize,
+    /// Calls of the terms' operators or their adjoints, all together.
+    pub term_applications: usize,
     /// Multiplier updates of the augmented Lagrangian, and rounds of the working set or windows.
     pub outer_steps: usize,
     /// Newton systems solved, by any means.
@@ -128,4 +144,16 @@ pub struct Solution<X = f64, Y = X> {
     pub cg_steps: usize,
     /// The parts of the solver that ran, in order of first use.
     pub routes: Vec<Route>,
+}
+
+/// What a solution holds for one term `λ N(L x)`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct TermSolution<X = f64> {
+    /// Its `λ`, times the solution's [`factor`](Solution::factor).
+    pub lambda: f64,
+    /// Its dual point `p`, in the shape of `L x`. Each entry or group has a norm of at most `λ` times its weight, and
+    /// where `x` has no penalty or bound of its own, `Aᴴy + Σ Lᴴp = 0`. If `L x` is complex and `x` is real, a last
+    /// axis holds the real and imaginary parts.
+    pub dual: ArrayD<X>,
 }

@@ -4,10 +4,10 @@ use numpy::{IntoPyArray, PyReadonlyArrayDyn};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use ssnal::losses::{Huber, Logistic, Poisson, PoissonLog};
-use ssnal::{Operator, Problem, Solution};
+use ssnal::losses::{Absolute, Huber, Logistic, Poisson, PoissonLog};
+use ssnal::{Operator, Problem, Solution, Term};
 
-use crate::operator::Number;
+use crate::operator::{Handle, Number};
 use crate::settings::unknown;
 
 pub fn array<'py, T: Number>(value: &Bound<'py, PyAny>) -> PyResult<PyReadonlyArrayDyn<'py, T>> {
@@ -29,6 +29,9 @@ pub fn problem<X: Number, Y: Number>(
             "l1_norm" => problem.l1_norm(value.extract()?),
             "noise" => problem.noise(value.extract()?),
             "estimate_noise" => problem.estimate_noise(),
+            "terms" => value
+                .try_iter()?
+                .try_fold(problem, |problem, item| term(&item?).map(|term| problem.term(term)))?,
             "debias" => problem.debias(value.extract()?),
             "nonnegative" => problem.nonnegative(value.extract()?),
             "weights" => problem.weights(array(&value)?.as_array()),
@@ -49,6 +52,26 @@ pub fn problem<X: Number, Y: Number>(
     Ok(problem)
 }
 
+/// The term of a pair: its operator, or `None` for total variation, and a dictionary named after its methods.
+fn term(pair: &Bound<'_, PyAny>) -> PyResult<Term> {
+    let (handle, options): (Option<PyRef<'_, Handle>>, Bound<'_, PyDict>) = pair.extract()?;
+    let lambda = options.as_any().get_item("lam")?.extract()?;
+    let term = handle.map_or(Term::total_variation(lambda), |handle| Term::new(handle.0.clone(), lambda));
+    options.iter().try_fold(term, |term, (name, value)| {
+        Ok(match name.extract()? {
+            "lam" => term,
+            "group_axis" => term.group_axis(value.extract()?),
+            "weights" => term.weights(array(&value)?.as_array()),
+            "dual0" => term.dual0(array::<f64>(&value)?.as_array()),
+            "spacing" => term.spacing(&value.extract::<Vec<f64>>()?),
+            "axes" => term.axes(&value.extract::<Vec<usize>>()?),
+            "channel_axis" => term.channel_axis(value.extract()?),
+            "anisotropic" => term.anisotropic(value.extract()?),
+            name => return Err(unknown(name)),
+        })
+    })
+}
+
 /// Sets the loss from its name, `delta` and `background`.
 fn with_loss<X: Number, Y: Number>(
     problem: Problem<X, Y>,
@@ -58,13 +81,14 @@ fn with_loss<X: Number, Y: Number>(
     match (name.as_str(), delta, background) {
         ("squared", None, None) => Ok(problem),
         ("huber", Some(delta), None) => Ok(problem.loss(Huber::new(delta))),
+        ("absolute", None, None) => Ok(problem.loss(Absolute::new())),
         ("logistic", None, None) => Ok(problem.loss(Logistic::new())),
         ("poisson_log", None, None) => Ok(problem.loss(PoissonLog::new())),
         ("poisson", None, background) => Ok(problem.loss(Poisson::new(background.unwrap_or(0.0)))),
         ("huber", None, None) => refuse("the Huber loss needs delta, the residual at which it turns linear"),
-        (_, None, None) => {
-            refuse(&format!("unknown loss {name:?}; use squared, huber, logistic, poisson_log or poisson"))
-        }
+        (_, None, None) => refuse(&format!(
+            "unknown loss {name:?}; use squared, huber, absolute, logistic, poisson_log or poisson"
+        )),
         _ => refuse(&format!(
             "delta belongs to loss=\"huber\" and background to loss=\"poisson\", but the loss is {name:?}"
         )),
@@ -77,6 +101,10 @@ pub fn fields<X: Number, Y: Number>(py: Python<'_>, solution: Solution<X, Y>) ->
     fields.set_item("x", solution.x.into_pyarray(py))?;
     fields.set_item("dual", solution.dual.into_pyarray(py))?;
     fields.set_item("debiased", solution.debiased.map(|x| x.into_pyarray(py)))?;
+    let terms = solution.terms.into_iter().map(|term| (term.lambda, term.dual.into_pyarray(py)));
+    fields.set_item("terms", terms.collect::<Vec<_>>())?;
+    fields.set_item("factor", solution.factor)?;
+    fields.set_item("term_applications", solution.term_applications)?;
     fields.set_item("noise", solution.noise)?;
     fields.set_item("status", solution.status.to_string())?;
     fields.set_item("lam", solution.lambda)?;

@@ -11,8 +11,17 @@ from . import operators
 from ._deconvolve import deconvolve
 from ._native import __version__
 from ._psf import airy_psf, confocal_psf, gaussian_psf, moffat_psf, prepare_psf, widefield_psf
-from ._results import ConvergenceWarning, CrossValidation, Deconvolved, Frame, Progress, Solution
+from ._results import (
+    ConvergenceWarning,
+    CrossValidation,
+    Deconvolved,
+    Frame,
+    Progress,
+    Solution,
+    TermSolution,
+)
 from ._solve import batch, cross_validate, lasso, path
+from ._terms import Term, TotalVariation
 
 __all__ = [
     "ConvergenceWarning",
@@ -21,6 +30,9 @@ __all__ = [
     "Frame",
     "Progress",
     "Solution",
+    "Term",
+    "TermSolution",
+    "TotalVariation",
     "__version__",
     "airy_psf",
     "batch",
@@ -37,8 +49,9 @@ __all__ = [
 ]
 
 # Pickles name a class by its module, and must not depend on a private one.
-for _class in (ConvergenceWarning, CrossValidation, Deconvolved, Frame, Progress, Solution):
-    _class.__module__ = __name__
+for _name in __all__:
+    if isinstance(_class := globals()[_name], type):
+        _class.__module__ = __name__
 
 
 def __getattr__(name: str) -> _Module:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._convert import Array, ShapeLike, count, flag, floats, number, numeric, word
 from ._results import Progress
+from ._terms import Terms
 
 _MOST_THREADS = 1024
 
@@ -39,6 +40,8 @@ class Options(Settings, total=False):
 
     shape: ShapeLike | None
     real_input: bool | None
+    total_variation: float | None
+    terms: Terms | None
     nonnegative: bool | None
     weights: ArrayLike | None
     normalize: bool | None
@@ -48,7 +51,7 @@ class Options(Settings, total=False):
     l1_share: float | None
     lower: ArrayLike | None
     upper: ArrayLike | None
-    loss: Literal["squared", "huber", "logistic", "poisson_log", "poisson"] | None
+    loss: Literal["squared", "huber", "absolute", "logistic", "poisson_log", "poisson"] | None
     delta: float | None
     background: float | None
     sample_weight: ArrayLike | None

@@ -30,6 +30,17 @@ class ConvergenceWarning(UserWarning):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class TermSolution:
+    """What a solution holds for one term λ N(L x)."""
+
+    lam: float
+    """Its λ, times the solution's `factor`."""
+    dual: Array = field(repr=False)
+    """Its dual point p, in the shape of L x. Each entry or group has a norm of at most λ times its weight,
+    and where x has no penalty or bound of its own, Aᴴy + Σ Lᴴp = 0."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Solution:
     """A solution with its certificate and the work it took."""
 
@@ -65,6 +76,18 @@ class Solution:
     """Conjugate gradient steps."""
     routes: list[str]
     """The parts of the solver that ran. Which ones do may change between releases."""
+    terms: tuple[TermSolution, ...] = ()
+    """Each term's part of the certificate, with that of `total_variation` first."""
+    factor: float = 1.0
+    """Under terms, the factor by which a search moved every λ. `lam` is then that on x itself, or 0."""
+    term_applications: int = 0
+    """Calls of the terms' operators or their adjoints, all together."""
+
+
+def solution_of(fields: dict[str, Any]) -> Solution:
+    """The solution that the native module describes."""
+    terms = tuple(TermSolution(lam=lam, dual=dual) for lam, dual in fields.pop("terms"))
+    return Solution(terms=terms, **fields)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

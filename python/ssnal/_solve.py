@@ -13,7 +13,7 @@ from ._operator import OperatorLike
 from ._options import Options, check_names
 from ._results import CrossValidation, Solution, warn_unconverged, warn_unscored
 from ._statement import Statement
-from ._targets import Noise, for_items, grid, one_of, target
+from ._targets import Noise, chosen, for_items, grid, targets
 
 
 def lasso(
@@ -29,8 +29,9 @@ def lasso(
 ) -> Solution:
     """Minimises ½‖A x − b‖² + λ‖x‖₁, or a related model, and proves how near the optimum it is.
 
-    Give exactly one of `lam`, `lambda_ratio`, `residual_norm`, `l1_norm` and `noise`. An option that is
-    None takes its default.
+    Give exactly one of `lam`, `lambda_ratio`, `residual_norm`, `l1_norm` and `noise`. Under `terms` or
+    `total_variation` none is needed: `lam` then weighs the penalty on x itself, and one of the next three may
+    move every λ by one factor. An option that is None takes its default.
 
     Parameters
     ----------
@@ -51,6 +52,10 @@ def lasso(
     noise
         The standard deviation of the noise in `b`, or "estimate". λ is set just high enough that such
         noise alone would most likely give x = 0.
+    total_variation
+        Adds this multiple of the isotropic total variation of x, on its own grid.
+    terms
+        A `Term` or a `TotalVariation`, or a list of them: penalties on transforms of x.
     shape
         The grid of x. It lets the solver find a blur's structure, which can be many times faster.
     real_input
@@ -65,8 +70,8 @@ def lasso(
         The penalty is λ Σ w_g [(1 − l1_share)‖x_g‖ + l1_share ‖x_g‖₁]. A group is the entries of one
         integer label, or those that differ only along `group_axis`.
     loss, delta, background
-        "squared" (the default), "huber" with `delta`, "logistic" for b = ±1, "poisson_log", or "poisson"
-        with `background` and x ≥ 0.
+        "squared" (the default), "huber" with `delta`, "absolute", "logistic" for b = ±1, "poisson_log",
+        or "poisson" with `background` and x ≥ 0.
     sample_weight
         A weight of 0 or more on each measurement's loss.
     linear
@@ -104,10 +109,10 @@ def lasso(
     ('converged', [2.0, 0.0])
     """
     check_names(options, Options)
-    given = one_of(
-        lam=lam, lambda_ratio=lambda_ratio, residual_norm=residual_norm, l1_norm=l1_norm, noise=noise
+    given = chosen(
+        options, lam, lambda_ratio=lambda_ratio, residual_norm=residual_norm, l1_norm=l1_norm, noise=noise
     )
-    statement = Statement(A, b, options, target(*given))
+    statement = Statement(A, b, options, targets(given))
     with statement.settings() as settings:
         solution = statement.solution(statement.problem.solve(settings))
     warn_unconverged([solution])
@@ -127,7 +132,8 @@ def path(
     """Solves at a sequence of λ, reusing probes and warm starts. The options are those of `lasso`.
 
     Give the values as `lam` or `lambda_ratio`; falling order is fastest. Otherwise there are `count` (50)
-    ratios, which fall by equal factors from 1 to `smallest_ratio` (1e-3).
+    ratios, which fall by equal factors from 1 to `smallest_ratio` (1e-3). Under terms, each value is a
+    factor on all their λ; a term with the identity then stands for a penalty on x itself.
 
     The limits and the callback hold for the whole path. If they stop it, the list ends with the solution
     whose status says so.
@@ -199,10 +205,10 @@ def batch(
     if data.ndim < 2:
         raise ValueError(f"b has shape {data.shape}; a batch needs its items along a first axis")
     check_names(options, Options)
-    given = one_of(
-        lam=lam, lambda_ratio=lambda_ratio, residual_norm=residual_norm, l1_norm=l1_norm, noise=noise
+    given = chosen(
+        options, lam, lambda_ratio=lambda_ratio, residual_norm=residual_norm, l1_norm=l1_norm, noise=noise
     )
-    shared, own = for_items(*given, len(data))
+    shared, own = for_items(given, len(data))
     if (x0 := options.pop("x0", None)) is not None:
         starts = numeric("x0", x0)
         if starts.ndim < 2 or len(starts) != len(own):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _native
+from . import _native, _terms
 from ._convert import Array, axes, axis_index, flag, floats, numeric
 from ._operator import (
     Function,
@@ -23,7 +23,7 @@ from ._operator import (
     is_operator,
 )
 from ._options import MODEL, Options, check_names, converted, native_settings
-from ._results import Solution
+from ._results import Solution, solution_of
 
 
 class Statement:
@@ -53,6 +53,12 @@ class Statement:
         for name in ("linear", "x0"):
             if options.get(name) is not None:
                 model[name] = floats(name, options[name], is_complex=self._complex_x)
+        terms = _terms.listed(options.get("terms"), options.get("total_variation"))
+        built = [_terms.native(term, self.operator.input_shape, self._complex_x) for term in terms]
+        # A handle can call Python only for as long as its operator lives.
+        self._term_operators = [operator for operator, _ in built]
+        self._term_probes = sum(_terms.is_pair(getattr(term, "operator", None)) for term in terms)
+        model["terms"] = [(None if L is None else L._handle, choices) for L, choices in built]
         self.problem = _native.Problem(
             self.operator._handle, self._data(b), model, self._complex_x, self._complex_data
         )
@@ -61,17 +67,22 @@ class Statement:
     def settings(self, *, parallel: bool = False) -> Iterator[dict[str, Any]]:
         """The native settings, for one solve or for several that may run side by side."""
         # Python operators are seldom safe to call from two threads at once.
-        threads = (1 if self.operator._calls_python else 0) if parallel else None
+        calls_python = any(L is not None and L._calls_python for L in [self.operator, *self._term_operators])
+        threads = (1 if calls_python else 0) if parallel else None
         with native_settings(self._options, threads) as settings:
             if "max_applications" in settings:
                 settings["max_applications"] = max(settings["max_applications"] - self._probes, 0)
             yield settings
 
     def solution(self, fields: dict[str, Any]) -> Solution:
-        """The native result. The first one also counts the call that found the operator's type."""
+        """The native result. The first one also counts the calls that found the operators' types."""
         fields["applications"] += self._probes
-        self._probes = 0
-        return Solution(**fields)
+        fields["term_applications"] += self._term_probes
+        self._probes = self._term_probes = 0
+        for k, (operator, (lam, dual)) in enumerate(zip(self._term_operators, fields["terms"], strict=True)):
+            if operator is not None and operator.dtype.kind == "c" and not self._complex_x:
+                fields["terms"][k] = lam, dual.view(complex)[..., 0]
+        return solution_of(fields)
 
     def batch(self, data: Iterable[ArrayLike], own: Iterable[dict[str, Any]]) -> list[Solution]:
         """A solution for each of `data`, with the λ and `x0` that `own` holds for it."""
@@ -98,7 +109,7 @@ class Statement:
         return self.operator.reshape(shape, self.operator.output_shape)
 
     def _adapt(self, A: OperatorLike, example: Array) -> Operator:
-        if isinstance(A, tuple | list) and len(A) == 2 and all(map(callable, A)):
+        if _terms.is_pair(A):
             return self._probe(A[0], A[1], np.zeros_like(floats("b", example)))
         if is_linop(A):
             return self._probe(A, A.H, np.zeros(A.oshape, np.result_type(example, float)))

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from . import _convert
 from ._convert import floats, number, numeric
+from ._terms import listed
 
 Noise: TypeAlias = float | Literal["estimate"]
 
@@ -24,8 +26,21 @@ def one_of(**choices: Any) -> tuple[str, Any]:
     return given[0]
 
 
+def chosen(options: Mapping[str, Any], lam: Any, **searches: Any) -> dict[str, Any]:
+    """The arguments that set λ and are not None: exactly one, or under terms at most one beside `lam`."""
+    if not listed(options.get("terms"), options.get("total_variation")):
+        return dict([one_of(lam=lam, **searches)])
+    searched = [one_of(**searches)] if any(value is not None for value in searches.values()) else []
+    return dict(searched) | ({} if lam is None else {"lam": lam})
+
+
+def targets(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The entries of the native model that set λ."""
+    return {key: entry for name, value in given.items() for key, entry in target(name, value).items()}
+
+
 def target(name: str, value: Any) -> dict[str, Any]:
-    """The entry of the native model that sets λ."""
+    """The entry that one argument gives."""
     if name == "noise" and isinstance(value, str):
         if value != "estimate":
             raise ValueError(f'noise is {value!r}; give a standard deviation, or "estimate"')
@@ -46,16 +61,19 @@ def grid(
     return _values(name, values), name == "lambda_ratio"
 
 
-def for_items(name: str, value: Any, items: int) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+def for_items(given: Mapping[str, Any], items: int) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """The target that a batch shares, and each item's own. One item may meet any number of values."""
     if items == 0:
         raise ValueError("the batch is empty; b needs at least one item along its first axis")
-    if name not in ("lam", "lambda_ratio") or numeric(name, value).ndim == 0:
-        return target(name, value), [{} for _ in range(items)]
-    values = _values(name, value)
+    lists = [
+        name for name in ("lambda_ratio", "lam") if name in given and numeric(name, given[name]).ndim > 0
+    ]
+    if not lists:
+        return targets(given), [{} for _ in range(items)]
+    name, values = lists[0], _values(lists[0], given[lists[0]])
     if not values or items not in (1, len(values)):
         raise ValueError(f"{name} has {len(values)} values for {items} items; give one, or one for each")
-    return {}, [{name: value} for value in values]
+    return targets({key: given[key] for key in given.keys() - {name}}), [{name: value} for value in values]
 
 
 def _values(name: str, values: ArrayLike) -> list[float]:

@@ -40,6 +40,10 @@ pub(crate) struct Certified {
     pub point: Point,
     pub dual: Vec<f64>,
     pub gap: Gap,
+    /// By how much the operators missed `⟨y, A x⟩ = ⟨Aᵀy, x⟩` for the dual point before it was scaled.
+    pub asymmetry: f64,
+    /// The paper's residual, where the point alone does not give it.
+    pub eta: Option<f64>,
 }
 
 /// Recomputes `point` if it is not fresh, and proves its gap. Unpenalised entries need further
@@ -54,27 +58,33 @@ pub(crate) fn certify(
     if !point.fresh {
         model.update(oracle, point)?;
     }
+    let asymmetry = test_symmetry(model, standard, point)?;
+    let mut dual = Cow::Borrowed(&*point);
+    let feasible = balance(oracle, model, &mut dual, may_balance)? && model.fit.admits(&point.image);
+    let mut gap = model.gap_within(&dual, safe_share(standard.tol), 1.0);
+    let feasible = feasible && stays_balanced(model, &dual, gap.scale);
+    // Weak duality takes ⟨y, A x⟩ = ⟨Aᵀy, x⟩, so whatever an inexact operator misses it by is not proven.
+    gap.relative =
+        if feasible { gap.relative + asymmetry / gap.size.max(f64::MIN_POSITIVE) } else { f64::INFINITY };
+    let dual = dual.residual.iter().map(|y| gap.scale * y).collect();
+    Ok(Certified { point: point.clone(), dual, gap, asymmetry, eta: None })
+}
+
+/// [`Model::asymmetry`], unless it shows that the adjoint is wrong.
+pub(super) fn test_symmetry(model: &Model, standard: Standard, point: &Point) -> Result<f64, Error> {
     let asymmetry = model.asymmetry(point);
     let length = |v: &[f64]| norm_squared(v).sqrt();
     let products =
         length(&point.residual) * length(&point.image) + length(&point.gradient) * length(&point.x);
     let is_testable = model.linear.is_none() && products > UNDERFLOWING;
     if standard.check_adjoint && is_testable && asymmetry > ROUNDING_MISMATCH * products {
-        return Err(Error::WrongAdjoint { mismatch: asymmetry / products }.into());
+        return Err(Error::WrongAdjoint { mismatch: asymmetry / products });
     }
-    let mut dual = Cow::Borrowed(&*point);
-    let feasible = balance(oracle, model, &mut dual, may_balance)? && model.fit.admits(&point.image);
-    let mut gap = model.gap_within(&dual, safe_share(standard.tol));
-    let feasible = feasible && stays_balanced(model, &dual, gap.scale);
-    // Weak duality takes ⟨y, A x⟩ = ⟨Aᵀy, x⟩, so whatever an inexact operator misses it by is not proven.
-    gap.relative =
-        if feasible { gap.relative + asymmetry / gap.size.max(f64::MIN_POSITIVE) } else { f64::INFINITY };
-    let dual = dual.residual.iter().map(|y| gap.scale * y).collect();
-    Ok(Certified { point: point.clone(), dual, gap })
+    Ok(asymmetry)
 }
 
 /// Whether the dual point is still balanced once it is scaled. Where `Aᵀy = c`, `scale · Aᵀy` is not `c`.
-fn stays_balanced(model: &Model, dual: &Point, scale: f64) -> bool {
+pub(super) fn stays_balanced(model: &Model, dual: &Point, scale: f64) -> bool {
     let Some(linear) = model.linear.as_ref().filter(|_| scale < 1.0 && model.regularizer.strength.l2 == 0.0)
     else {
         return true;

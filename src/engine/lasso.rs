@@ -3,6 +3,7 @@
 use super::certify::{Certified, Standard, certify};
 use super::monitor::{Judge, Monitor};
 use super::schedule;
+use crate::error::require;
 use crate::math::vector::{norm_squared, update};
 use crate::methods::Context;
 use crate::model::gap::Gap;
@@ -35,8 +36,7 @@ pub(super) fn solve(
     method: Method,
     start: Point,
 ) -> Result<(Status, Certified), Error> {
-    let inside = if target.linear.is_some() { AIM_INSIDE * standard.tol } else { 0.0 };
-    let model = target.with_lambda((1.0 - inside) * target.lambda());
+    let model = aimed_inside(target, standard.tol);
     let cx = Context::new(&model, oracle, probes, standard.tol, &start);
     let mut lasso = Lasso { first_size: cx.gap.size, cx, target, standard };
     Monitor::solve(&mut lasso, standard.tol, start, |monitor, lasso, start| {
@@ -44,17 +44,31 @@ pub(super) fn solve(
     })
 }
 
+/// The model that the methods minimise, so that `target` can be certified to `tol`.
+pub(super) fn aimed_inside(target: &Model, tol: f64) -> Model {
+    let inside = if target.linear.is_some() { AIM_INSIDE * tol } else { 0.0 };
+    target.with_lambda((1.0 - inside) * target.lambda())
+}
+
+/// Fails if an iterate with this loss and objective shows that there is no minimum.
+pub(super) fn refuse_unbounded(
+    model: &Model,
+    loss: f64,
+    objective: f64,
+    first_size: f64,
+) -> Result<(), Error> {
+    let may_be = model.linear.is_some() && model.regularizer.strength.l2 == 0.0;
+    require!(
+        !(may_be && loss - objective > UNBOUNDED * (loss - model.fit.least + first_size)),
+        "the objective has no minimum: the linear term gains more than the penalty costs along a direction that \
+         the operator does not see; raise lambda, or add l2 or bounds"
+    );
+    Ok(())
+}
+
 impl Lasso<'_> {
     fn passes(&self, certified: &Certified) -> bool {
         certified.gap.relative <= self.standard.tol && self.is_worth_proving(&certified.point)
-    }
-
-    fn is_unbounded(&self, point: &Point, gap: Gap) -> bool {
-        let may_be = self.target.linear.is_some() && self.target.regularizer.strength.l2 == 0.0;
-        let loss = point.loss - self.target.fit.least;
-        may_be
-            && !gap.relative.is_finite()
-            && point.loss - gap.objective > UNBOUNDED * (loss + self.first_size)
     }
 }
 
@@ -68,10 +82,8 @@ impl Judge for Lasso<'_> {
 
     fn assess(&mut self, point: &Point) -> Step<Gap> {
         self.cx.gap = self.target.gap(point);
-        if self.is_unbounded(point, self.cx.gap) {
-            let cause = "the objective has no minimum: the linear term gains more than the penalty costs along a \
-                         direction that the operator does not see; raise lambda, or add l2 or bounds";
-            return Err(Error::Invalid(cause.into()).into());
+        if !self.cx.gap.relative.is_finite() {
+            refuse_unbounded(self.target, point.loss, self.cx.gap.objective, self.first_size)?;
         }
         Ok(self.cx.gap)
     }

@@ -5,3 +5,4 @@ mod lasso;
 pub(crate) mod monitor;
 mod schedule;
 pub(crate) mod session;
+mod terms;

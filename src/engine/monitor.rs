@@ -40,6 +40,11 @@ pub(crate) trait Judge {
         true
     }
 
+    /// Whether a method has just spent work on readying the iterate for a proof, which is then tried in any case.
+    fn is_due(&self, _at: &Self::Iterate) -> bool {
+        false
+    }
+
     /// The proof that an iterate meets every tolerance, if it does. The iterate may be recomputed in place.
     fn prove(&mut self, at: &mut Self::Iterate) -> Step<Option<Self::Proof>>;
 
@@ -142,7 +147,7 @@ impl Monitor {
     fn check<J: Judge>(&mut self, judge: &mut J, at: &mut J::Iterate, gap: Gap) -> Step<Option<J::Proof>> {
         let reported = judge.meter().report(gap.objective, gap.relative);
         let worth = if self.observed >= self.retry_from { self.tol } else { self.worth_certifying };
-        if gap.estimate <= worth && judge.is_worth_proving(at) {
+        if judge.is_due(at) || (gap.estimate <= worth && judge.is_worth_proving(at)) {
             if let Some(proof) = judge.prove(at)? {
                 return Ok(Some(proof));
             }

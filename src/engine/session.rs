@@ -1,11 +1,13 @@
 //! An operator, ready for any number of solves that share what the probes learn.
 
+use std::sync::Arc;
+
 use ssnal_operators::Operator;
 
 use super::certify::{Certified, Standard, certify};
-use super::lasso;
+use super::{lasso, terms};
 use crate::error::{Error, require};
-use crate::math::vector::{all_finite, count_nonzero, update};
+use crate::math::vector::{all_finite, count_nonzero, norm_squared, update};
 use crate::model::{Model, Point};
 use crate::oracle::{Halt, Oracle};
 use crate::probe::{Probes, norms};
@@ -13,6 +15,8 @@ use crate::{Settings, Status};
 
 /// `λ` is raised by this factor, at most so many times, until every penalised entry is at rest.
 const RAISE: (f64, usize) = (8.0, 20);
+/// Penalties are at rest if their duals keep within this share of their balls.
+const AT_REST: f64 = 0.9;
 
 /// The end of one solve.
 pub(crate) struct Outcome {
@@ -28,6 +32,8 @@ pub(crate) struct Session {
     pub oracle: Oracle,
     pub probes: Probes,
     pub settings: Settings,
+    /// The columns' squared norms, if they have been measured.
+    pub squared_norms: Option<Arc<[f64]>>,
 }
 
 impl Session {
@@ -39,11 +45,24 @@ impl Session {
             oracle.unlimited(|oracle| probes.test_adjoint(oracle))?;
         }
         oracle.unlimited(|oracle| probes.sample(oracle))?;
-        Ok(Self { oracle, probes, settings: settings.clone() })
+        Ok(Self { oracle, probes, settings: settings.clone(), squared_norms: None })
+    }
+
+    /// Refuses a term whose adjoint is wrong, unless the settings say not to check.
+    pub fn check_terms(&mut self, model: &Model) -> Result<(), Error> {
+        for (k, term) in model.terms.iter().enumerate().filter(|_| self.settings.check_adjoint) {
+            self.oracle.unlimited(|oracle| self.probes.test_term(oracle, &term.door)).map_err(|error| {
+                match error {
+                    Error::WrongAdjoint { .. } => Error::Invalid(format!("term {}: {error}", k + 1)),
+                    other => other,
+                }
+            })?;
+        }
+        Ok(())
     }
 
     /// Every column's squared norm.
-    pub fn squared_norms(&mut self) -> Result<Vec<f64>, Error> {
+    pub fn measure_columns(&mut self) -> Result<Vec<f64>, Error> {
         norms::exact(&mut self.oracle).map_err(|halt| match halt {
             Halt::Failed(error) => error,
             Halt::Stopped(status) => Error::Invalid(format!(
@@ -82,6 +101,9 @@ impl Session {
     /// The least `λ` at which every penalised entry is at rest, and the solution there.
     pub fn lambda_max(&mut self, model: &Model) -> Result<(f64, Point), Error> {
         let mut point = self.point_at(model, None)?;
+        if !model.terms.is_empty() {
+            return self.factor_max(model, point);
+        }
         let blocks = &model.regularizer.blocks;
         let slope_at_zero = blocks.slopes().0;
         let mut rest = vec![0.0; point.x.len()];
@@ -114,11 +136,39 @@ impl Session {
         Ok((gauge / slope_at_zero, point))
     }
 
+    /// A factor at which every penalty is at rest, and the solution there. The least one is as hard to find as the
+    /// solution itself, so this is the one that the shortest duals need. For total variation in 1-D they are the same.
+    fn factor_max(&mut self, model: &Model, mut point: Point) -> Result<(f64, Point), Error> {
+        let radius: f64 =
+            model.terms.iter().map(|term| term.norm.weight_norm() / (term.door.rows() as f64).sqrt()).sum();
+        require!(
+            radius > 0.0,
+            "every term has a lambda or weights of zero, so there is none to scale; raise one"
+        );
+        let (mut factor, mut gauge) = (norm_squared(&point.gradient).sqrt() / radius, 0.0);
+        for _ in 0..if factor > 0.0 { RAISE.1 } else { 0 } {
+            point.multipliers = None;
+            let Outcome { status, certified, .. } =
+                self.solve(&model.with_lambda(factor), self.settings.tol, point)?;
+            (point, gauge) = (certified.point, certified.gap.gauge);
+            if gauge < AT_REST * factor || status.is_stop() {
+                break;
+            }
+            factor *= RAISE.0;
+        }
+        Ok((gauge, point))
+    }
+
     /// Solves `model` to `tol` from `start`, whose fields must agree with it.
     pub fn solve(&mut self, model: &Model, tol: f64, mut start: Point) -> Result<Outcome, Error> {
-        let Self { oracle, probes, settings } = self;
+        let Self { oracle, probes, settings, .. } = self;
         let standard = Standard { tol, eta_tol: settings.eta_tol, check_adjoint: settings.check_adjoint };
-        let (status, certified) = if oracle.meter.is_exhausted() {
+        let (status, certified) = if model.needs_splitting() {
+            match oracle.meter.is_exhausted() {
+                true => (Status::ApplicationLimit, terms::unproven(model, start)),
+                false => terms::solve(oracle, probes, model, standard, settings.method, start)?,
+            }
+        } else if oracle.meter.is_exhausted() {
             (
                 Status::ApplicationLimit,
                 oracle.unlimited(|oracle| certify(oracle, model, standard, &mut start, false))?,

@@ -13,9 +13,9 @@ pub(crate) const BLOCK: usize = 64;
 /// Independent accumulators in a short sum: enough to hide the latency of an addition.
 const LANES: usize = 8;
 /// Entries in one task.
-const CHUNK: usize = 1 << 15;
+pub(crate) const CHUNK: usize = 1 << 15;
 /// Shorter vectors stay on one thread: moving them to another core's cache costs more than the pass.
-const PARALLEL_LEN: usize = 6 * CHUNK;
+pub(crate) const PARALLEL_LEN: usize = 6 * CHUNK;
 
 /// Runs `kernel` compiled for the best instruction set of this processor.
 #[inline(always)]

@@ -5,7 +5,9 @@
 mod damping;
 pub(crate) mod face;
 pub(crate) mod first_order;
+pub(crate) mod primal_dual;
 pub(crate) mod record;
+pub(crate) mod saddle;
 pub(crate) mod splitting;
 pub(crate) mod ssnal;
 pub(crate) mod windows;
@@ -21,9 +23,9 @@ use record::Record;
 /// The objective is trusted to this many units of the operator's rounding error.
 const OBJECTIVE_NOISE: f64 = 64.0;
 
-pub(crate) trait Method {
+pub(crate) trait Method<Iterate = Point> {
     /// Takes one step from `point`, whose fields all agree with its `x`, and still do afterwards.
-    fn advance(&mut self, cx: &mut Context<'_>, point: &mut Point) -> Step<Advance>;
+    fn advance(&mut self, cx: &mut Context<'_>, point: &mut Iterate) -> Step<Advance>;
 }
 
 /// What came of a step.

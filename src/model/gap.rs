@@ -41,14 +41,15 @@ impl Model {
     ///
     /// It is a proof only if the point is fresh and no unpenalised entry is unbalanced.
     pub fn gap(&self, point: &Point) -> Gap {
-        self.gap_within(point, 1.0 - LEAST_MARGIN)
+        self.gap_within(point, 1.0 - LEAST_MARGIN, 1.0)
     }
 
-    /// [`Self::gap`] with the dual point within `share` of the dual ball's radius.
-    pub fn gap_within(&self, point: &Point, share: f64) -> Gap {
+    /// [`Self::gap`] with the dual point within `share` of the dual ball's radius, and scaled by at most
+    /// `most_scale`. Under terms, `point.gradient` includes their `Lᵀp`.
+    pub fn gap_within(&self, point: &Point, share: f64, most_scale: f64) -> Gap {
         let regularizer = &self.regularizer;
         let (penalty, gauge) = regularizer.measure(&point.x, &point.gradient);
-        let linear = self.linear_term(&point.x);
+        let (penalty, linear) = (penalty + self.lambda() * point.terms_norm, self.linear_term(&point.x));
         let (objective, size) =
             (point.loss - linear + penalty, point.loss - self.fit.least + penalty + linear.abs());
         // Below one unit of rounding a gap proves nothing, and a bound above the objective is no bound.
@@ -60,12 +61,12 @@ impl Model {
             _ => f64::INFINITY,
         };
         let radius = regularizer.strength.lambda * regularizer.blocks.slopes().1;
-        let mut scale = self.feasible_scale(point, gauge, share * radius);
+        let mut scale = self.feasible_scale(point, gauge, share * radius).min(most_scale);
         let mut relative = relative_to(self.lower_bound(point, gauge, scale));
-        if scale < 1.0 && regularizer.strength.l2 > 0.0 {
-            let unscaled = relative_to(self.lower_bound(point, gauge, 1.0));
+        if scale < most_scale && regularizer.strength.l2 > 0.0 {
+            let unscaled = relative_to(self.lower_bound(point, gauge, most_scale));
             if unscaled < relative {
-                (scale, relative) = (1.0, unscaled);
+                (scale, relative) = (most_scale, unscaled);
             }
         }
         let estimate = if relative.is_finite() { relative } else { (1.0 - radius / gauge).abs().min(1.0) };

@@ -1,10 +1,15 @@
-//! What is solved: `min h(A x) − ⟨c, x⟩ + p(x)` over real vectors, and how near a point is.
+//! What is solved: `min h(A x) − ⟨c, x⟩ + p(x) + λ Σ Nₖ(Lₖ x)` over real vectors, and how near a point is.
 
 pub(crate) mod face;
 pub(crate) mod fit;
 pub(crate) mod gap;
+pub(crate) mod group_norm;
+pub(crate) mod jacobian;
 pub mod losses;
 pub(crate) mod penalties;
+pub(crate) mod robust;
+pub(crate) mod summand;
+pub(crate) mod terms;
 
 use std::sync::Arc;
 
@@ -12,6 +17,7 @@ use crate::math::vector::{add_scaled, dot, update};
 use crate::oracle::{Oracle, Step};
 use fit::Fit;
 use penalties::Regularizer;
+use terms::{Multipliers, Term};
 
 /// The objective, without its operator. Complex values are pairs of reals.
 #[derive(Clone)]
@@ -22,10 +28,14 @@ pub(crate) struct Model {
     pub regularizer: Regularizer,
     /// `c`.
     pub linear: Option<Arc<[f64]>>,
+    /// With any, `λ` is a factor on every penalty, and the weights of `p` hold its own.
+    pub terms: Arc<[Term]>,
+    /// Reals in an entry of `x`.
+    pub parts: usize,
 }
 
 /// An iterate with what the operator says about it.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Point {
     pub x: Vec<f64>,
     /// `A x`.
@@ -38,6 +48,10 @@ pub(crate) struct Point {
     pub gradient: Vec<f64>,
     /// Whether `image` came from one call at this `x`, not from a sum of updates.
     pub fresh: bool,
+    /// `Σ Nₖ(Lₖ x)`.
+    pub terms_norm: f64,
+    /// The terms' duals, if a solve ended here.
+    pub multipliers: Option<Arc<Multipliers>>,
 }
 
 impl Point {
@@ -48,9 +62,9 @@ impl Point {
             x: unknowns.clone(),
             image: measurements.clone(),
             residual: measurements,
-            loss: 0.0,
             gradient: unknowns,
             fresh: true,
+            ..Self::default()
         }
     }
 }
@@ -70,9 +84,10 @@ impl Model {
         Self { fit, ..self.clone() }
     }
 
-    /// Updates `image`, `residual` and `loss` from `x`: one application.
+    /// Updates `image`, `residual`, `loss` and `terms_norm` from `x`: one application.
     pub fn update_image(&self, oracle: &mut Oracle, point: &mut Point) -> Step {
         oracle.apply(&point.x, &mut point.image)?;
+        point.terms_norm = self.terms_norm(&mut oracle.meter, &point.x)?;
         point.fresh = true;
         self.update_loss(point);
         Ok(())
@@ -103,6 +118,8 @@ impl Model {
     pub fn shorten(&self, from: &Point, to: &mut Point, share: f64) {
         update(&mut to.x, [&from.x], move |to, [from]| from + share * (to - from));
         update(&mut to.image, [&from.image], move |to, [from]| from + share * (to - from));
+        // This is exact on a line through zero, and otherwise an upper bound.
+        to.terms_norm = from.terms_norm + share * (to.terms_norm - from.terms_norm);
         to.fresh = false;
         self.update_loss(to);
     }
@@ -119,6 +136,8 @@ impl Model {
 
     /// The objective at a point whose `loss` is up to date.
     pub fn objective(&self, point: &Point) -> f64 {
-        point.loss - self.linear_term(&point.x) + self.regularizer.value(&point.x)
+        point.loss - self.linear_term(&point.x)
+            + self.regularizer.value(&point.x)
+            + self.lambda() * point.terms_norm
     }
 }

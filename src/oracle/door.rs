@@ -3,7 +3,7 @@
 use ssnal_operators::{Cost, LinearOperator, Operator, OperatorError};
 
 use super::{Meter, Step};
-use crate::Error;
+use crate::error::{Error, require};
 use crate::math::vector::all_finite;
 
 /// An operator of unknown cost is taken for a Python callback around a few FFTs: so many nanoseconds for a
@@ -17,19 +17,40 @@ pub(crate) struct Door {
     pub(super) operator: Operator,
     /// The cost of a call with the solver's passes around it.
     pub cost: Cost,
-    /// Whether its calls are applications.
-    is_counted: bool,
+    tally: Tally,
+}
+
+/// What a door's calls count as, beside work.
+#[derive(Clone, Copy, PartialEq)]
+enum Tally {
+    Applications,
+    TermApplications,
+    Nothing,
 }
 
 impl Door {
     /// For the problem's own operator, whose calls are its applications.
     pub fn counted(operator: Operator) -> Self {
-        Self { cost: cost_with_passes(&operator), operator, is_counted: true }
+        Self { cost: cost_with_passes(&operator), operator, tally: Tally::Applications }
     }
 
     /// For any other operator. Its calls are work, so the time limit and the callback still end them.
     pub fn uncounted(operator: Operator) -> Self {
-        Self { is_counted: false, ..Self::counted(operator) }
+        Self { tally: Tally::Nothing, ..Self::counted(operator) }
+    }
+
+    /// For a term's operator, whose calls are counted apart.
+    pub fn of_term(operator: Operator) -> Self {
+        Self { tally: Tally::TermApplications, ..Self::counted(operator) }
+    }
+
+    /// Whether its calls are applications.
+    pub fn is_counted(&self) -> bool {
+        self.tally == Tally::Applications
+    }
+
+    pub fn input_shape(&self) -> &[usize] {
+        self.operator.input_shape()
     }
 
     pub fn rows(&self) -> usize {
@@ -55,6 +76,14 @@ impl Door {
         self.call(meter, self.cost.column, y, |y| self.operator.apply_sparse(&[(index, 1.0)], y))
     }
 
+    /// `AᵀA x`.
+    pub fn gram_times(&self, meter: &mut Meter, x: &[f64]) -> Step<Vec<f64>> {
+        let (mut image, mut product) = (vec![0.0; self.rows()], vec![0.0; x.len()]);
+        self.apply(meter, x, &mut image)?;
+        self.adjoint(meter, &image, &mut product)?;
+        Ok(product)
+    }
+
     fn call(
         &self,
         meter: &mut Meter,
@@ -62,9 +91,14 @@ impl Door {
         output: &mut [f64],
         call: impl FnOnce(&mut [f64]) -> Result<(), OperatorError>,
     ) -> Step {
-        if self.is_counted { meter.admit(work) } else { meter.spend(work) }?;
+        if self.is_counted() { meter.admit(work) } else { meter.spend(work) }?;
+        meter.counts.term_applications += usize::from(self.tally == Tally::TermApplications);
         call(output)?;
         if !all_finite(output) {
+            require!(
+                self.tally != Tally::TermApplications,
+                "a term's operator returned NaN or infinity; check it, and the data's scale"
+            );
             return Err(Error::NotFinite { application: meter.counts.applications }.into());
         }
         Ok(())

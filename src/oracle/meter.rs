@@ -17,6 +17,7 @@ const CALLBACK_INTERVAL: Duration = Duration::from_millis(50);
 pub(crate) struct Counts {
     pub iterations: usize,
     pub applications: usize,
+    pub term_applications: usize,
     pub outer_steps: usize,
     pub newton_steps: usize,
     pub cg_steps: usize,
@@ -34,6 +35,8 @@ pub(crate) struct Meter {
     callback: Option<Arc<Callback>>,
     /// Whether limits end the work. They do not while the result is being certified.
     pub(super) limited: bool,
+    /// Whether the time limit and the callback do. Without them only the application limit holds.
+    pub is_timed: bool,
     /// The objective and gap of the latest iterate.
     latest: (f64, f64),
     started: Instant,
@@ -51,6 +54,7 @@ impl Meter {
             time_limit: settings.time_limit,
             callback: settings.callback.clone(),
             limited: true,
+            is_timed: true,
             latest: (f64::INFINITY, f64::INFINITY),
             started: now,
             last_report: now,
@@ -74,11 +78,17 @@ impl Meter {
         self.counts.applications + RESERVED_APPLICATIONS > self.max_applications
     }
 
-    /// Books one application that takes `work`, unless a limit forbids it.
-    pub(super) fn admit(&mut self, work: f64) -> Step {
-        if self.limited && self.counts.applications + RESERVED_APPLICATIONS >= self.max_applications {
+    /// Ends the work unless the limit leaves room for `count` more applications.
+    pub fn foresee(&self, count: usize) -> Step {
+        if self.limited && self.counts.applications + count + RESERVED_APPLICATIONS > self.max_applications {
             return Err(Halt::Stopped(Status::ApplicationLimit));
         }
+        Ok(())
+    }
+
+    /// Books one application that takes `work`, unless a limit forbids it.
+    pub(super) fn admit(&mut self, work: f64) -> Step {
+        self.foresee(1)?;
         self.spend(work)?;
         self.counts.applications += 1;
         Ok(())
@@ -87,7 +97,7 @@ impl Meter {
     /// Books `work` nanoseconds, and lets the time limit or the callback end the solve.
     pub fn spend(&mut self, work: f64) -> Step {
         self.counts.work += work;
-        if !self.limited {
+        if !(self.limited && self.is_timed) {
             return Ok(());
         }
         let now = Instant::now();

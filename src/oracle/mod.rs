@@ -85,6 +85,10 @@ impl Oracle {
         })
     }
 
+    pub fn door(&self) -> &Door {
+        &self.door
+    }
+
     pub fn rows(&self) -> usize {
         self.door.rows()
     }
@@ -124,9 +128,6 @@ impl Oracle {
 
     /// `AᵀA x`.
     pub fn gram_times(&mut self, x: &[f64]) -> Step<Vec<f64>> {
-        let (mut image, mut product) = (vec![0.0; self.rows()], vec![0.0; x.len()]);
-        self.apply(x, &mut image)?;
-        self.adjoint(&image, &mut product)?;
-        Ok(product)
+        self.door.gram_times(&mut self.meter, x)
     }
 }

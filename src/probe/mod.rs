@@ -3,19 +3,25 @@
 //! Nothing here can change an answer: probes only steer, and the certificate uses the true operator.
 
 pub(crate) mod columns;
+pub(crate) mod cosines;
+pub(crate) mod majorant;
 pub(crate) mod norms;
 pub(crate) mod patches;
 pub(crate) mod sample;
 pub(crate) mod spectrum;
+pub(crate) mod stand_in;
 pub(crate) mod stencil;
+pub(crate) mod terms;
 
 use std::sync::Arc;
 
-use crate::oracle::{Oracle, Step};
+use crate::model::Model;
+use crate::oracle::{Door, Oracle, Step};
 use columns::Columns;
 use sample::Sample;
 use spectrum::Spectrum;
 use stencil::Stencil;
+use terms::Survey;
 
 /// What the probes have shown so far. It holds for any data and any `λ`.
 #[derive(Clone, Default)]
@@ -31,6 +37,7 @@ pub(crate) struct Probes {
     coverage: Option<Arc<[f64]>>,
     /// The rounding error that the adjoint test showed.
     noise: f64,
+    survey: Option<Arc<Survey>>,
     pub columns: Columns,
 }
 
@@ -78,6 +85,19 @@ impl Probes {
             oracle.adjoint(&vec![1.0; weights.len()], &mut coverage).map(|()| coverage.into())
         })?;
         norms::root_mean_weights(oracle, &coverage, weights)
+    }
+
+    /// What a solve with terms needs to know of its operators.
+    pub fn survey(&mut self, oracle: &mut Oracle, model: &Model) -> Step<Arc<Survey>> {
+        let sample = self.sample(oracle)?;
+        remembered(&mut self.survey, || Survey::take(oracle, model, &sample).map(Arc::new))
+    }
+
+    /// Refuses a term whose adjoint is wrong, and takes note of its rounding error.
+    pub fn test_term(&mut self, oracle: &mut Oracle, door: &Door) -> Step {
+        let noise = oracle.through(&mut door.clone(), |oracle| Sample::take(oracle)?.test_adjoint(oracle))?;
+        self.noise = self.noise.max(noise);
+        Ok(())
     }
 
     /// The stencil, if it has been probed already and is of use.

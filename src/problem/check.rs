@@ -55,7 +55,7 @@ impl Side<'_> {
     }
 }
 
-fn check_weights(name: &str, weights: &Values) -> Result<(), Error> {
+pub(super) fn check_weights(name: &str, weights: &Values) -> Result<(), Error> {
     let bad = weights.flat.iter().position(|weight| !(weight.is_finite() && *weight >= 0.0));
     let Some(index) = bad else { return Ok(()) };
     Err(Error::Invalid(format!(
@@ -73,7 +73,12 @@ fn refuse_with(name: &str, others: &[(bool, &str)]) -> Result<(), Error> {
 
 impl Statement {
     pub fn checked_target(&self) -> Result<Target, Error> {
-        let Some(target) = self.target else {
+        let target = match self.search {
+            _ if self.terms.is_empty() => self.target,
+            None => return Ok(Target::Lambda(1.0)),
+            search => search,
+        };
+        let Some(target) = target else {
             return Err(Error::Invalid(
                 "the problem has no lambda; set lambda, lambda_ratio, residual_norm, l1_norm or noise".into(),
             ));
@@ -88,9 +93,9 @@ impl Statement {
                     value.is_finite() && value > 0.0,
                     "noise is {value}; give a positive standard deviation, or residual_norm = 0 for exact data"
                 );
-                self.check_least_squares("noise")?;
+                self.check_plain("noise")?;
             }
-            Target::EstimatedNoise => self.check_least_squares("noise")?,
+            Target::EstimatedNoise => self.check_plain("noise")?,
         }
         Ok(target)
     }
@@ -108,6 +113,12 @@ impl Statement {
                 (self.penalty.is_some(), "a custom penalty"),
             ],
         )
+    }
+
+    /// Refuses `name` unless the problem is least squares with a penalty on `x` itself.
+    fn check_plain(&self, name: &str) -> Result<(), Error> {
+        refuse_with(name, &[(!self.terms.is_empty(), "terms")])?;
+        self.check_least_squares(name)
     }
 
     fn check_least_squares(&self, name: &str) -> Result<(), Error> {
@@ -139,7 +150,7 @@ impl Statement {
             check_weights("sample_weight", weights)?;
         }
         if self.debias {
-            self.check_least_squares("debias")?;
+            self.check_plain("debias")?;
         }
         self.check_penalty(input)
     }
@@ -148,10 +159,15 @@ impl Statement {
     pub fn check_data(&self, input: Side<'_>, output: Side<'_>) -> Result<(), Error> {
         output.check("the data", &self.data)?;
         self.x0.as_ref().map_or(Ok(()), |x0| input.check("x0", x0))?;
+        require!(
+            self.terms.is_empty() || (self.lambda.is_finite() && self.lambda >= 0.0),
+            "lambda is {}; give a finite value of 0 or more",
+            self.lambda
+        );
         if let Some(loss) = &self.loss {
             require!(
-                output.parts == 1,
-                "only the squared loss takes complex data; use it, or stack the real and imaginary parts"
+                output.parts == 1 || self.loss_shape.is_some(),
+                "only the squared, Huber and absolute losses take complex data; use one, or stack the real and imaginary parts"
             );
             for (index, &datum) in self.data.flat.iter().enumerate() {
                 loss.validate(datum)

@@ -3,7 +3,9 @@
 mod check;
 mod prepare;
 pub(crate) mod report;
+mod term;
 
+use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
 
@@ -11,8 +13,10 @@ use bytemuck::cast_slice;
 use ndarray::{ArcArray, AsArray, Dimension, IxDyn};
 use ssnal_operators::{LinearOperator, Operator, Scalar};
 
+pub use self::term::Term;
 use crate::Penalty;
-use crate::losses::Loss;
+use crate::losses::{Absolute, Huber, Loss};
+use crate::model::robust::Shape;
 
 /// How the penalty's weight is set.
 #[derive(Clone, Copy, Debug)]
@@ -52,7 +56,12 @@ pub(crate) enum Grouping {
 #[derive(Clone)]
 pub(crate) struct Statement {
     pub data: Values,
+    /// The last one set.
     pub target: Option<Target>,
+    /// Under terms these two hold together: the `λ` on `x` itself, and how the factor on every `λ` is found.
+    pub lambda: f64,
+    pub search: Option<Target>,
+    pub terms: Vec<Term>,
     pub nonnegative: bool,
     pub weights: Option<Values>,
     pub normalize: bool,
@@ -63,10 +72,22 @@ pub(crate) struct Statement {
     pub upper: Option<Values>,
     pub penalty: Option<Arc<dyn Penalty>>,
     pub loss: Option<Arc<dyn Loss>>,
+    /// Set if the loss depends on the modulus of the residual alone.
+    pub loss_shape: Option<Shape>,
     pub sample_weight: Option<Values>,
     pub linear: Option<Values>,
     pub x0: Option<Values>,
     pub debias: bool,
+}
+
+impl Statement {
+    pub fn set_target(&mut self, target: Target) {
+        self.target = Some(target);
+        match target {
+            Target::Lambda(lambda) => self.lambda = lambda,
+            search => self.search = Some(search),
+        }
+    }
 }
 
 /// `min h(A x) − ⟨c, x⟩ + p(x)`: by default the Lasso, `½ ‖A x − b‖² + λ ‖x‖₁`.
@@ -99,6 +120,9 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
         let statement = Statement {
             data: Values::new(data),
             target: None,
+            lambda: 0.0,
+            search: None,
+            terms: Vec::new(),
             nonnegative: false,
             weights: None,
             normalize: false,
@@ -109,6 +133,7 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
             upper: None,
             penalty: None,
             loss: None,
+            loss_shape: None,
             sample_weight: None,
             linear: None,
             x0: None,
@@ -122,14 +147,14 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
         self
     }
 
-    /// Sets `λ`. It must be positive, or zero with [`l2`](Self::l2).
+    /// Sets `λ`. It must be positive, or zero with [`l2`](Self::l2) or a [`term`](Self::term).
     pub fn lambda(self, lambda: f64) -> Self {
-        self.with(|statement| statement.target = Some(Target::Lambda(lambda)))
+        self.with(|statement| statement.set_target(Target::Lambda(lambda)))
     }
 
     /// Sets `λ` to this share of the least `λ` at which every penalised entry is zero.
     pub fn lambda_ratio(self, ratio: f64) -> Self {
-        self.with(|statement| statement.target = Some(Target::LambdaRatio(ratio)))
+        self.with(|statement| statement.set_target(Target::LambdaRatio(ratio)))
     }
 
     /// In place of `λ`: the least `‖x‖₁` with `‖A x − b‖ ≤ residual_norm`. Zero is basis pursuit, met to
@@ -137,25 +162,34 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
     ///
     /// Weights and groups change the norm of `x` as they change the penalty.
     pub fn residual_norm(self, residual_norm: f64) -> Self {
-        self.with(|statement| statement.target = Some(Target::ResidualNorm(residual_norm)))
+        self.with(|statement| statement.set_target(Target::ResidualNorm(residual_norm)))
     }
 
     /// In place of `λ`: the least `½ ‖A x − b‖²` with `‖x‖₁ ≤ l1_norm`.
     ///
     /// Weights and groups change the norm of `x` as they change the penalty.
     pub fn l1_norm(self, l1_norm: f64) -> Self {
-        self.with(|statement| statement.target = Some(Target::L1Norm(l1_norm)))
+        self.with(|statement| statement.set_target(Target::L1Norm(l1_norm)))
     }
 
     /// Sets `λ` just high enough that white noise of this standard deviation, in each measurement,
     /// would most likely give `x = 0`.
     pub fn noise(self, noise: f64) -> Self {
-        self.with(|statement| statement.target = Some(Target::Noise(noise)))
+        self.with(|statement| statement.set_target(Target::Noise(noise)))
     }
 
     /// As [`noise`](Self::noise), with the level estimated from the data.
     pub fn estimate_noise(self) -> Self {
-        self.with(|statement| statement.target = Some(Target::EstimatedNoise))
+        self.with(|statement| statement.set_target(Target::EstimatedNoise))
+    }
+
+    /// Adds a penalty on a transform of `x`, such as total variation. There may be any number.
+    ///
+    /// [`lambda`](Self::lambda) is then optional, and weighs the penalty on `x` itself. `lambda_ratio`,
+    /// `residual_norm`, `l1_norm`, paths and cross-validation keep it and the terms' own in proportion, and move them
+    /// all by one [`factor`](crate::Solution::factor).
+    pub fn term(self, term: Term) -> Self {
+        self.with(|statement| statement.terms.push(term))
     }
 
     /// Requires `x ≥ 0`.
@@ -213,7 +247,11 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
 
     /// Replaces the squared loss.
     pub fn loss(self, loss: impl Loss + 'static) -> Self {
-        self.with(|statement| statement.loss = Some(Arc::new(loss)))
+        let known: &dyn Any = &loss;
+        let huber = known.downcast_ref::<Huber>().map(|huber| Shape::huber(huber.delta()));
+        let shape = huber.or(known.is::<Absolute>().then_some(Shape::ABSOLUTE));
+        let loss: Arc<dyn Loss> = Arc::new(loss);
+        self.with(|statement| (statement.loss, statement.loss_shape) = (Some(loss), shape))
     }
 
     /// Multiplies each measurement's loss by a weight of 0 or more.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ssnal_operators::{LinearOperator, Operator, Scalar, adjoint_test};
 
 use super::check::Side;
-use super::{Grouping, Problem, Statement, Values};
+use super::{Grouping, Problem, Statement, Target, Term, Values};
 use crate::Settings;
 use crate::engine::session::Session;
 use crate::error::{Error, require};
@@ -15,6 +15,7 @@ use crate::model::penalties::entrywise::{Entry, Entrywise};
 use crate::model::penalties::groups::Groups;
 use crate::model::penalties::radial::{Profile, Radial};
 use crate::model::penalties::{Blocks, Regularizer, Strength};
+use crate::model::robust::{Robust, Shape};
 use crate::oracle::real_view::{real_view, with_scaled_rows};
 use crate::probe::sample::ROUNDING_MISMATCH;
 
@@ -59,7 +60,12 @@ impl Statement {
         input: Side<'_>,
         settings: &Settings,
     ) -> Result<(Session, Model), Error> {
+        let built = |(k, term): (usize, &Term)| {
+            term.build(input).map_err(|error| Error::Invalid(format!("term {}: {error}", k + 1)))
+        };
         let mut model = Model {
+            terms: self.terms.iter().enumerate().map(built).collect::<Result<_, _>>()?,
+            parts: input.parts,
             fit: self.fit(&self.data.flat),
             regularizer: Regularizer {
                 strength: Strength { lambda: 0.0, l2: self.l2 },
@@ -68,43 +74,76 @@ impl Statement {
             linear: self.linear.as_ref().map(|c| c.flat.clone()).filter(|c| c.iter().any(|&c| c != 0.0)),
         };
         let mut session = Session::new(operator, settings)?;
+        session.check_terms(&model)?;
         if self.normalize {
-            model.regularizer.blocks = self.blocks(input, Some(&session.squared_norms()?))?;
+            session.squared_norms = Some(session.measure_columns()?.into());
+            model.regularizer.blocks = self.blocks(input, session.squared_norms.as_deref())?;
         }
         Ok((session, model))
     }
 
     /// `√w` for each real row, where a weighted squared loss is solved as a plain one.
     pub fn row_scales(&self) -> Option<Arc<[f64]>> {
-        let weights = self.sample_weight.as_ref().filter(|_| self.loss.is_none())?;
+        let weights =
+            self.sample_weight.as_ref().filter(|_| self.loss.is_none() && self.robust_shape().is_none())?;
         let parts = self.data.flat.len() / weights.flat.len();
         Some(weights.flat.iter().flat_map(|weight| std::iter::repeat_n(weight.sqrt(), parts)).collect())
     }
 
+    /// The loss, if it is one for [`Robust`]. The Lasso's methods are faster wherever they apply.
+    fn robust_shape(&self) -> Option<Shape> {
+        let has_terms = !self.terms.is_empty();
+        if self.loss.is_none() {
+            // Weights in the rows would hide a blur from the probes, but the constrained forms need them there.
+            let is_constrained = matches!(self.search, Some(Target::ResidualNorm(_) | Target::L1Norm(_)));
+            return (has_terms && self.sample_weight.is_some() && !is_constrained).then_some(Shape::SQUARED);
+        }
+        self.loss_shape
+            .filter(|shape| has_terms || shape.softness == 0.0 || self.measurements() < self.data.flat.len())
+    }
+
+    fn measurements(&self) -> usize {
+        self.data.shape.iter().product()
+    }
+
     /// The data term for `data`, which is shaped like the statement's own.
     pub fn fit(&self, data: &Arc<[f64]>) -> Fit {
+        let weights = || {
+            self.sample_weight
+                .as_ref()
+                .map_or_else(|| vec![1.0; self.measurements()].into(), |w| w.flat.clone())
+        };
+        if let Some(shape) = self.robust_shape() {
+            return Fit::robust(
+                data.clone(),
+                Robust::new(shape, data.len() / self.measurements(), &weights()),
+            );
+        }
         match (&self.loss, self.row_scales()) {
             (None, None) => Fit::squared(data.clone()),
             (None, Some(scales)) => {
                 Fit::squared(data.iter().zip(&*scales).map(|(b, scale)| b * scale).collect())
             }
-            (Some(loss), _) => {
-                let weights = self
-                    .sample_weight
-                    .as_ref()
-                    .map_or_else(|| vec![1.0; data.len()].into(), |w| w.flat.clone());
-                Fit::general(data.clone(), loss.clone(), weights)
-            }
+            (Some(loss), _) => Fit::general(data.clone(), loss.clone(), weights()),
         }
     }
 
-    fn blocks(&self, input: Side<'_>, squared_norms: Option<&[f64]>) -> Result<Arc<dyn Blocks>, Error> {
+    pub fn blocks(&self, input: Side<'_>, squared_norms: Option<&[f64]>) -> Result<Arc<dyn Blocks>, Error> {
+        let own = if self.terms.is_empty() { 1.0 } else { self.lambda };
+        if own == 0.0 {
+            require!(
+                self.weights.is_none() && self.groups.is_none() && self.penalty.is_none() && !self.normalize,
+                "weights, groups, normalize and a custom penalty belong to lambda, the penalty on x itself; set \
+                 lambda, or give the term its own"
+            );
+            return self.entrywise(input.len(), |_| 0.0);
+        }
         let norm_of = |members: &[usize]| {
             let squares = squared_norms.map_or(1.0, |squares| {
                 members.iter().map(|&i| squares[i]).sum::<f64>() / members.len() as f64
             });
             // A zero column has nothing to normalise, and stays at zero under any positive weight.
-            if squares > 0.0 { squares.sqrt() } else { 1.0 }
+            own * if squares > 0.0 { squares.sqrt() } else { 1.0 }
         };
         if input.parts == 1 && self.groups.is_none() && self.penalty.is_none() {
             self.weights.as_ref().map_or(Ok(()), |weights| input.check_shape("weights", &weights.shape))?;

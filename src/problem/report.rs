@@ -1,14 +1,17 @@
 //! Turns the solver's real vectors and counts back into a user's [`Solution`].
 
+use std::sync::Arc;
+
 use bytemuck::pod_collect_to_vec;
 use ndarray::ArrayD;
 use ssnal_operators::Scalar;
 
 use super::Problem;
 use super::check::Side;
-use crate::Solution;
 use crate::engine::session::{Outcome, Session};
 use crate::math::vector::update;
+use crate::model::terms::Term;
+use crate::{Solution, TermSolution};
 
 /// The share of `‖x‖₁` that the entries counted in `nnz` hold.
 const COUNTED_MASS: f64 = 0.999;
@@ -21,16 +24,27 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
             update(&mut certified.dual, [&scales], |y, [scale]| y * scale);
         }
         let counts = &session.oracle.meter.counts;
+        let multipliers = certified.point.multipliers.take();
+        let duals = multipliers.map_or_else(Vec::new, |multipliers| Arc::unwrap_or_clone(multipliers).duals);
+        let term_solution = |(term, mut dual): (&Term, Vec<f64>)| {
+            term.row_scales.iter().for_each(|scales| update(&mut dual, [scales], |p, [scale]| p * scale));
+            let side = Side { shape: &term.shape, ..self.input() };
+            TermSolution { lambda: model.lambda() * term.lambda, dual: shaped(side, &dual) }
+        };
+        let has_terms = !model.terms.is_empty();
         Solution {
+            terms: model.terms.iter().zip(duals).map(term_solution).collect(),
+            factor: if has_terms { model.lambda() } else { 1.0 },
+            term_applications: counts.term_applications,
             x: shaped(self.input(), &certified.point.x),
             dual: shaped(self.output(), &certified.dual),
             debiased: None,
             status,
             noise: None,
-            lambda: model.lambda(),
+            lambda: model.lambda() * if has_terms { self.statement.lambda } else { 1.0 },
             objective: certified.gap.objective,
             gap: certified.gap.relative,
-            eta: model.eta(&certified.point),
+            eta: certified.eta.unwrap_or_else(|| model.eta(&certified.point)),
             nnz: significant_entries(&certified.point.x, X::PARTS),
             iterations: counts.iterations,
             applications: counts.applications,

@@ -34,7 +34,7 @@ pub(super) fn solve(session: &mut Session, model: &Model, x0: Option<&[f64]>) ->
     let mut shifted = model.clone();
     loop {
         let lasso = session.solve(&shifted.with_lambda(lambda), tol, start)?;
-        let bound = form.bound(&lasso.model, &lasso.certified);
+        let bound = form.bound(&lasso.certified);
         let mut point = lasso.certified.point.clone();
         form.model.update_loss(&mut point);
         steps += 1;

@@ -99,7 +99,11 @@ impl<X: Scalar, Y: Scalar> Prepared<X, Y> {
         let problems = items.iter().enumerate().map(stated).collect::<Result<Vec<_>, _>>()?;
         let Some((first, rest)) = problems.split_first() else { return Ok(Vec::new()) };
         let solve = |session: &mut Session, (problem, target): &(Problem<X, Y>, Target)| {
-            let model = self.model.with_fit(problem.statement.fit(&problem.statement.data.flat));
+            let mut model = self.model.with_fit(problem.statement.fit(&problem.statement.data.flat));
+            if !model.terms.is_empty() {
+                model.regularizer.blocks =
+                    problem.statement.blocks(problem.input(), session.squared_norms.as_deref())?;
+            }
             let solution = problem.solve_in(session, &model, *target);
             session.oracle.meter.counts = Counts::default();
             solution
@@ -114,7 +118,7 @@ impl<X: Scalar, Y: Scalar> Prepared<X, Y> {
     fn state(&self, item: &BatchItem<X, Y>) -> Result<(Problem<X, Y>, Target), Error> {
         let problem = self.problem.clone().with(|statement| {
             statement.data = item.data.clone();
-            statement.target = item.target.or(statement.target);
+            item.target.into_iter().for_each(|target| statement.set_target(target));
             statement.x0 = item.x0.clone().or(statement.x0.take());
         });
         problem.statement.check_data(problem.input(), problem.output())?;

@@ -7,6 +7,8 @@
 //!
 //! The `y` is the dual point of a Lasso solve.
 
+use std::sync::Arc;
+
 use crate::Status;
 use crate::engine::certify::Certified;
 use crate::engine::session::Outcome;
@@ -33,12 +35,14 @@ pub(super) enum Constraint {
 /// A lower bound on the optimum, with the dual point that proves it.
 pub(super) struct Bound {
     pub value: f64,
+    /// The factor that turned the Lasso's dual point into this one.
+    scale: f64,
     dual: Vec<f64>,
 }
 
 /// `N(x)`.
 pub(super) fn norm(model: &Model, point: &Point) -> f64 {
-    model.regularizer.blocks.measure(&point.x, &point.x).0
+    model.regularizer.blocks.measure(&point.x, &point.x).0 + point.terms_norm
 }
 
 /// `‖A x − b‖`.
@@ -62,12 +66,12 @@ impl Form {
         Self { constraint, model: model.clone(), tol, data_norm, lambda_max }
     }
 
-    /// The bound from a Lasso solve whose model was `solved`.
-    pub fn bound(&self, solved: &Model, lasso: &Certified) -> Bound {
+    /// The bound from a Lasso solve.
+    pub fn bound(&self, lasso: &Certified) -> Bound {
         let (mut dual, gauge) = (lasso.dual.clone(), lasso.gap.scale * lasso.gap.gauge);
         let length = norm_squared(&dual).sqrt();
         // Weak duality takes ⟨y, A x⟩ = ⟨Aᵀy, x⟩, so whatever an inexact operator misses it by is not proven.
-        let gain = -dot(&self.model.fit.data, &dual) - lasso.gap.scale * solved.asymmetry(&lasso.point);
+        let gain = -dot(&self.model.fit.data, &dual) - lasso.gap.scale * lasso.asymmetry;
         // Over a gauge of zero, a gain that is only rounding would prove anything.
         let rounding = PRODUCT_ROUNDING * self.data_norm;
         let (scale, value) = match self.constraint {
@@ -83,16 +87,27 @@ impl Form {
         // An infinite gap means that the dual point is not feasible for the unpenalised entries.
         let (scale, value) = if lasso.gap.relative.is_finite() { (scale, value) } else { (0.0, 0.0) };
         update(&mut dual, [], move |y, []| scale * y);
-        Bound { value, dual }
+        Bound { value, scale, dual }
     }
 
     /// The objective at `point`, and the size that its gap is relative to.
     pub fn objective(&self, point: &Point) -> (f64, f64) {
         match self.constraint {
-            Constraint::Residual(_) => (norm(&self.model, point), norm(&self.model, point)),
+            Constraint::Residual(_) if self.model.terms.is_empty() => {
+                (norm(&self.model, point), norm(&self.model, point))
+            }
+            // A term that is zero at the optimum is never exactly so at an iterate.
+            Constraint::Residual(_) => {
+                (norm(&self.model, point), norm(&self.model, point).max(self.tol * self.suggested_norm()))
+            }
             // A ball that holds an exact fit has an optimum of zero, to which nothing can be relative.
             Constraint::Norm(_) => (point.loss, point.loss.max(0.5 * self.tol * self.data_norm.powi(2))),
         }
+    }
+
+    /// The size of `N(x)` that the data suggest.
+    fn suggested_norm(&self) -> f64 {
+        if self.lambda_max > 0.0 { self.data_norm.powi(2) / self.lambda_max } else { 0.0 }
     }
 
     fn is_feasible(&self, point: &Point) -> bool {
@@ -116,17 +131,23 @@ impl Form {
     /// Whether the bound shows that no `x` of a meaningful size meets the constraint. Unless the search is
     /// `at_its_limit`, the size is one that only columns lost in rounding would need.
     pub fn is_out_of_reach(&self, point: &Point, bound: &Bound, at_its_limit: bool) -> bool {
-        let suggested = if self.lambda_max > 0.0 { self.data_norm.powi(2) / self.lambda_max } else { 0.0 };
         let factor = if at_its_limit { OUT_OF_REACH } else { FAR_OUT_OF_REACH };
         matches!(self.constraint, Constraint::Residual(_))
             && !self.is_feasible(point)
-            && bound.value > factor * norm(&self.model, point).max(suggested)
+            && bound.value > factor * norm(&self.model, point).max(self.suggested_norm())
     }
 
     /// The last Lasso solve's outcome, restated for this form at `point`.
-    pub fn outcome(&self, status: Status, lasso: Outcome, point: Point, bound: Bound) -> Outcome {
+    pub fn outcome(&self, status: Status, lasso: Outcome, mut point: Point, bound: Bound) -> Outcome {
         let mut gap = lasso.certified.gap;
         (gap.objective, gap.relative) = (self.objective(&point).0, self.gap(&point, &bound));
-        Outcome { status, model: lasso.model, certified: Certified { point, dual: bound.dual, gap } }
+        if let Some(multipliers) = &mut point.multipliers {
+            Arc::make_mut(multipliers).duals.iter_mut().flatten().for_each(|p| *p *= bound.scale);
+        }
+        Outcome {
+            status,
+            model: lasso.model,
+            certified: Certified { point, dual: bound.dual, gap, ..lasso.certified },
+        }
     }
 }

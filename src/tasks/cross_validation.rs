@@ -108,6 +108,7 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
             solution.status = stopped.unwrap_or(solution.status);
             solution.iterations += counts.iterations;
             solution.applications += counts.applications;
+            solution.term_applications += counts.term_applications;
             solution.outer_steps += counts.outer_steps;
             solution.newton_steps += counts.newton_steps;
             solution.cg_steps += counts.cg_steps;
@@ -158,7 +159,10 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
         // The whole has passed the test, which a fold that keeps only rounding would fail.
         let settings = whole.settings.clone().check_adjoint(false);
         let fit = problem.statement.fit(&problem.statement.data.flat);
-        (Session { oracle, probes: whole.probes.reweighted(), settings }, model.with_fit(fit))
+        (
+            Session { oracle, probes: whole.probes.reweighted(), settings, squared_norms: None },
+            model.with_fit(fit),
+        )
     }
 }
 

@@ -42,6 +42,10 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
                 || !matches!(target, Target::ResidualNorm(_) | Target::L1Norm(_)),
             "eta_tol cannot be combined with residual_norm or l1_norm; use tol alone"
         );
+        require!(
+            session.settings.eta_tol.is_none() || !model.needs_splitting(),
+            "eta_tol cannot be combined with terms, the absolute loss or a complex Huber loss; use tol alone"
+        );
         let (mut noise, tol) = (None, session.settings.tol);
         let outcome = match target {
             Target::Lambda(lambda) => {

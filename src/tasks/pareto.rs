@@ -44,14 +44,15 @@ pub(super) fn solve(
     if x0.is_some() && mismatch(&form, &start) > 0.0 {
         // The gradient at a solution shows its λ.
         start = sequence::start(session, model, x0, start)?;
-        lambda = model.gap(&start).gauge.clamp(form.tol * largest, largest);
+        lambda = if model.terms.is_empty() { model.gap(&start).gauge } else { ratio_at(&start, model) };
+        lambda = lambda.clamp(form.tol * largest, largest);
         tol = LOOSENESS;
     }
     let (mut trail, mut secant) = (Trail::new(start), Secant::default());
     let (mut looseness, mut final_share, mut stalls, mut solves) = (LOOSENESS, FINAL_SHARE, 0, 0);
     loop {
         let lasso = trail.solve(session, &model.with_lambda(lambda), tol)?;
-        let (solved, bound) = (&lasso.certified.point, form.bound(&lasso.model, &lasso.certified));
+        let (solved, bound) = (&lasso.certified.point, form.bound(&lasso.certified));
         let mut point = onto_constraint(&form, lambda, &origin, solved);
         let mut stopped = Some(lasso.status).filter(|status| status.is_stop());
         if !point.fresh && form.gap(&point, &bound) <= form.tol {
@@ -95,6 +96,11 @@ pub(super) fn solve(
         }
         (lambda, tol) = (next, loose.max(tight).max(f64::EPSILON));
     }
+}
+
+/// The `λ` at which no multiple of `point` has a lower objective.
+fn ratio_at(point: &Point, model: &Model) -> f64 {
+    -dot(&point.residual, &point.image) / norm(model, point).max(f64::MIN_POSITIVE)
 }
 
 /// How far a Lasso solution is from the constraint. It rises with `log λ`, at a slope of about 1 or less.

@@ -32,6 +32,8 @@ pub enum Lambdas {
 impl<X: Scalar, Y: Scalar> Problem<X, Y> {
     /// Solves at each of `lambdas`, in place of the problem's own `λ`, reusing probes and warm starts.
     ///
+    /// Under [terms](Self::term) each value is a factor on all the `λ` that the problem states.
+    ///
     /// Each solution counts its own work, but the limits and the callback hold for the whole path. If they
     /// stop it, the last solution returned has the status that says so.
     pub fn path(&self, lambdas: &Lambdas, settings: &Settings) -> Result<Vec<Solution<X, Y>>, Error> {
@@ -95,6 +97,7 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
 fn since<X, Y>(mut solution: Solution<X, Y>, before: &Counts) -> Solution<X, Y> {
     solution.iterations -= before.iterations;
     solution.applications -= before.applications;
+    solution.term_applications -= before.term_applications;
     solution.outer_steps -= before.outer_steps;
     solution.newton_steps -= before.newton_steps;
     solution.cg_steps -= before.cg_steps;

@@ -106,6 +106,11 @@ pub fn describe<X, Y>(solution: &Solution<X, Y>) -> Value {
         "cg_steps": solution.cg_steps,
         "routes": solution.routes.iter().map(ToString::to_string).collect::<Vec<_>>(),
     });
+    if !solution.terms.is_empty() {
+        report["factor"] = json!(solution.factor);
+        report["term_lambdas"] = solution.terms.iter().map(|term| term.lambda).collect();
+        report["term_applications"] = json!(solution.term_applications);
+    }
     if let Some(noise) = solution.noise {
         report["noise"] = json!(noise);
     }

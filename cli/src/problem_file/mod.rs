@@ -4,6 +4,7 @@ mod keys;
 mod model;
 mod operator;
 mod task;
+mod term;
 
 use std::cell::RefCell;
 use std::path::{Path, PathBuf};
@@ -14,6 +15,7 @@ use self::keys::{Keys, Sources};
 pub use self::model::{Model, Number};
 pub use self::operator::Recipe;
 pub use self::task::{Target, Task};
+pub use self::term::TermRecipe;
 use crate::files::{Array, decode_text, read_bytes};
 use crate::limits::MAX_PROBLEM_BYTES;
 
@@ -22,12 +24,13 @@ const VERSION: usize = 1;
 
 /// The keys of the top level.
 fn known_keys() -> Vec<&'static str> {
-    [&["version", "data", "operator"], model::KEYS, task::KEYS].concat()
+    [&["version", "data", "operator", "term", "total_variation"], model::KEYS, task::KEYS].concat()
 }
 
 /// A problem with all its arrays read.
 pub struct ProblemFile {
     pub operator: Recipe,
+    pub terms: Vec<TermRecipe>,
     pub data: Array,
     pub model: Model,
     pub task: Task,
@@ -58,7 +61,15 @@ impl ProblemFile {
         keys.allow(&known_keys())?;
         let (task, operator, model) = (Task::read(keys)?, operator::read(keys)?, Model::read(keys)?);
         let data = keys.need("data", Keys::finite_array)?;
-        Ok(Self { operator, data, model, task, inputs: sources.paths.take(), notes: sources.notes.take() })
+        Ok(Self {
+            operator,
+            terms: term::read(keys)?,
+            data,
+            model,
+            task,
+            inputs: sources.paths.take(),
+            notes: sources.notes.take(),
+        })
     }
 }
 

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, bail, ensure};
 use ndarray::ArrayD;
 use ssnal::Problem;
-use ssnal::losses::{Huber, Logistic, Poisson, PoissonLog};
+use ssnal::losses::{Absolute, Huber, Logistic, Poisson, PoissonLog};
 use ssnal::operators::{Complex64, Scalar};
 
 use super::keys::{Keys, unknown};
@@ -29,7 +29,7 @@ pub const KEYS: &[&str] = &[
     "x0",
     "debias",
 ];
-const LOSSES: [&str; 5] = ["squared", "huber", "logistic", "poisson", "poisson_log"];
+const LOSSES: [&str; 6] = ["squared", "huber", "absolute", "logistic", "poisson", "poisson_log"];
 
 /// A number type that a file's array converts to.
 pub trait Number: Scalar {
@@ -51,6 +51,7 @@ impl Number for Complex64 {
 enum Loss {
     Squared,
     Huber { delta: f64 },
+    Absolute,
     Logistic,
     Poisson { background: f64 },
     PoissonLog,
@@ -125,6 +126,7 @@ impl Model {
         Ok(match self.loss {
             Loss::Squared => problem,
             Loss::Huber { delta } => problem.loss(Huber::new(delta)),
+            Loss::Absolute => problem.loss(Absolute::new()),
             Loss::Logistic => problem.loss(Logistic::new()),
             Loss::Poisson { background } => problem.loss(Poisson::new(background)),
             Loss::PoissonLog => problem.loss(PoissonLog::new()),
@@ -138,6 +140,7 @@ impl Loss {
         let loss = match name {
             "squared" => Self::Squared,
             "huber" => Self::Huber { delta: keys.number("delta")?.unwrap_or(1.0) },
+            "absolute" => Self::Absolute,
             "logistic" => Self::Logistic,
             "poisson" => Self::Poisson { background: keys.number("background")?.unwrap_or(0.0) },
             "poisson_log" => Self::PoissonLog,

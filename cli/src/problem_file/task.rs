@@ -28,13 +28,19 @@ pub enum Target {
 pub struct Task {
     /// `None` if the file leaves it to the command line.
     pub target: Option<Target>,
+    /// Under terms, the λ on x itself. `target` is then only what moves all λ by one factor.
+    pub lambda: Option<f64>,
     /// Whether the data's first axis runs over separate problems.
     pub batch: bool,
 }
 
 impl Task {
     pub(super) fn read(keys: Keys) -> Result<Self> {
-        let given: Vec<&str> = KEYS[..TARGET_KEYS].iter().copied().filter(|key| keys.has(key)).collect();
+        let has_terms = keys.has("term") || keys.has("total_variation");
+        let is_own = has_terms && keys.table.get("lambda").is_some_and(|lambda| !lambda.is_array());
+        let lambda = is_own.then(|| keys.need("lambda", Keys::number)).transpose()?;
+        let given: Vec<&str> =
+            KEYS[usize::from(is_own)..TARGET_KEYS].iter().copied().filter(|key| keys.has(key)).collect();
         let mut target = match given[..] {
             [] => None,
             [key] => Some(target(keys, key)?),
@@ -60,7 +66,7 @@ impl Task {
                 Folds::new(count).seed(keys.count("seed")?.unwrap_or(0) as u64),
             ));
         }
-        Ok(Self { target, batch })
+        Ok(Self { target, lambda, batch })
     }
 }
 

@@ -18,7 +18,7 @@ from .._operator import OperatorLike
 from .._options import Options
 from .._results import Status, warn_unconverged
 from .._statement import Statement
-from .._targets import Noise, for_items, one_of
+from .._targets import Noise, chosen, for_items
 from ._scheduler import Graph, assemble, chunked
 from ._sparse import Sparse
 
@@ -112,10 +112,10 @@ def batch(
     data = chunked("b", b)
     if data.ndim < 2:
         raise ValueError(f"b has shape {data.shape}; a batch needs its items along a first axis")
-    given = one_of(
-        lam=lam, lambda_ratio=lambda_ratio, residual_norm=residual_norm, l1_norm=l1_norm, noise=noise
+    given = chosen(
+        options, lam, lambda_ratio=lambda_ratio, residual_norm=residual_norm, l1_norm=l1_norm, noise=noise
     )
-    shared, own = for_items(*given, len(data))
+    shared, own = for_items(given, len(data))
     lengths = tuple(filter(None, data.chunks[0])) if hasattr(b, "chunks") else 1
     data = data.rechunk((lengths, *data.shape[1:]))
     if len(data) != len(own):

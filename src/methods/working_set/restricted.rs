@@ -62,9 +62,9 @@ pub(super) fn solve(cx: &mut Context<'_>, point: &Point, gap: f64) -> Step<Vec<f
     let mut door = Door::uncounted(matrix(values.expect("the cache holds whole columns"))?);
     let tol = (INNER_PROGRESS * gap.min(1.0)).max(INNER_TOLERANCE * cx.tol);
     let linear = cx.model.linear.as_ref().map(|linear| gather(linear, indices).into());
-    let model = Model { fit: cx.model.fit.clone(), regularizer, linear };
+    let model = Model { regularizer, linear, ..cx.model.clone() };
     let (image, residual) = (point.image.clone(), point.residual.clone());
-    let mut inner = Point { x, gradient, image, residual, loss: point.loss, fresh: false };
+    let mut inner = Point { x, gradient, image, residual, loss: point.loss, ..Point::default() };
     let (mut probes, columns) = (Probes::without_stencil(), cx.probes.columns.matrix(rows));
     cx.oracle.through(&mut door, |oracle| {
         let cx = &mut Context::new(&model, oracle, &mut probes, tol, &inner);

@@ -3,6 +3,7 @@
 use super::Loss;
 
 /// `½ r²` where `|r| ≤ δ` and `δ (|r| − ½ δ)` beyond, for `r = z − b`: least squares that resists outliers.
+/// The data may be complex.
 #[derive(Clone, Copy, Debug)]
 pub struct Huber {
     delta: f64,
@@ -12,6 +13,10 @@ impl Huber {
     /// The loss that turns linear at residuals of `delta`.
     pub fn new(delta: f64) -> Self {
         Self { delta }
+    }
+
+    pub(crate) fn delta(self) -> f64 {
+        self.delta
     }
 }
 

@@ -1,10 +1,13 @@
 //! Losses other than the squared one, and the trait for writing your own.
 
+mod absolute;
 mod huber;
 mod logistic;
 mod poisson;
 mod poisson_log;
+mod prox;
 
+pub use absolute::Absolute;
 pub use huber::Huber;
 pub use logistic::Logistic;
 pub use poisson::Poisson;
@@ -26,6 +29,12 @@ pub trait Loss: Send + Sync {
 
     /// `ℓ*(y, b) = sup_z (y z − ℓ(z, b))`, infinite where the supremum is.
     fn conjugate(&self, y: f64, b: f64) -> f64;
+
+    /// The `z` that minimises `step · ℓ(z, b) + ½ (z − v)²`. Problems with terms need it. The provided method finds
+    /// it by Newton's method, so a closed form only adds speed.
+    fn prox(&self, v: f64, b: f64, step: f64) -> f64 {
+        prox::by_newton(self, v, b, step)
+    }
 
     /// Refuses a datum, or the loss's own parameters, with the cause and the remedy.
     fn validate(&self, _b: f64) -> Result<(), String> {

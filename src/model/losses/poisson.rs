@@ -44,6 +44,14 @@ impl Loss for Poisson {
         }
     }
 
+    fn prox(&self, v: f64, b: f64, step: f64) -> f64 {
+        // The positive root of mean² − shifted · mean − step · b, in the form that does not cancel.
+        let shifted = v + self.background - step;
+        let root = (shifted * shifted + 4.0 * step * b).sqrt();
+        let mean = if shifted >= 0.0 { 0.5 * (shifted + root) } else { 2.0 * step * b / (root - shifted) };
+        mean - self.background
+    }
+
     fn validate(&self, b: f64) -> Result<(), String> {
         if self.background >= 0.0 && self.background.is_finite() {
             return validate_count(b);

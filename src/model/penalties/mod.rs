@@ -9,7 +9,10 @@ use std::sync::Arc;
 
 use super::face::Face;
 use crate::math::vector::{norm_squared, update};
-use entrywise::Entrywise;
+use entrywise::{Entry, Entrywise};
+
+/// Beyond any bound that data can have, and still safe to square.
+const FAR: f64 = 1e120;
 
 /// A convex, increasing function `φ(t)` of a magnitude `t ≥ 0`, with `φ(0) = 0`.
 ///
@@ -114,6 +117,46 @@ impl Regularizer {
     pub fn descend(&self, out: &mut [f64], x: &[f64], gradient: &[f64], step: f64) {
         update(out, [x, gradient], move |_, [x, gradient]| x - step * gradient);
         self.prox(out, step);
+    }
+
+    /// Whether `p` is zero everywhere.
+    pub fn is_absent(&self) -> bool {
+        let free = Entry { weight: 0.0, lower: f64::NEG_INFINITY, upper: f64::INFINITY };
+        self.strength.l2 == 0.0
+            && matches!(self.blocks.entrywise(), Some(&Entrywise::Uniform(entry)) if entry == free)
+    }
+
+    fn unbalanced(&self, x: &[f64], gradient: &[f64]) -> Vec<usize> {
+        if self.strength.l2 > 0.0 { Vec::new() } else { self.blocks.unbalanced(x, gradient) }
+    }
+
+    /// The norm of `gradient` on the entries where neither a penalty nor a bound resists it. Unless that is zero, the
+    /// conjugate is infinite.
+    pub fn imbalance(&self, gradient: &[f64]) -> f64 {
+        if self.is_absent() {
+            return norm_squared(gradient).sqrt();
+        }
+        let mut farthest: Vec<f64> = gradient.iter().map(|slope| -FAR.copysign(*slope)).collect();
+        self.prox(&mut farthest, 0.0);
+        self.unbalanced(&farthest, gradient).iter().map(|&i| gradient[i].powi(2)).sum::<f64>().sqrt()
+    }
+
+    /// How freely each entry of the subgradient `q` at `x` may move, from 0 to 1, unless all may. A scaling brings a
+    /// penalised entry back into its ball, but an unpenalised one must stay zero or, at a bound, keep its sign.
+    pub fn room(&self, x: &[f64], q: &[f64]) -> Option<Vec<f64>> {
+        let (mut room, mut has_open) = (vec![1.0; x.len()], false);
+        let mut gradient = vec![0.0; x.len()];
+        let largest = q.iter().fold(f64::MIN_POSITIVE, |most, q| q.abs().max(most));
+        for sign in [1.0, -1.0] {
+            gradient.fill(sign);
+            for i in self.unbalanced(x, &gradient) {
+                // An entry that is listed for both signs is held by neither bound.
+                room[i] =
+                    if q[i] * sign > 0.0 && room[i] == 1.0 { (q[i].abs() / largest).min(0.5) } else { 0.0 };
+                has_open = true;
+            }
+        }
+        has_open.then_some(room)
     }
 
     pub fn face(&self, x: &[f64]) -> Face {

@@ -3,7 +3,7 @@
 use anyhow::{Result, bail, ensure};
 use ndarray::{ArrayD, Axis};
 use serde_json::{Value, json};
-use ssnal::{BatchItem, Lambdas, LinearOperator, Operator, Problem, Settings, Solution, Status};
+use ssnal::{BatchItem, Lambdas, LinearOperator, Operator, Problem, Settings, Solution, Status, Term};
 
 use crate::commands::run::describe;
 use crate::files::{Array, ArrayOutput};
@@ -13,6 +13,9 @@ use crate::problem_file::{Model, Number, Target};
 pub struct Job<'a> {
     pub data: Array,
     pub model: Model,
+    pub terms: Vec<Term>,
+    /// Under terms, the λ on x itself.
+    pub lambda: Option<f64>,
     pub target: Target,
     pub batch: bool,
     pub settings: Settings,
@@ -52,7 +55,9 @@ impl Job<'_> {
         let data = Y::convert(self.data)?;
         ensure!(!self.batch || data.ndim() > 1, "a batch needs `data` with one data vector in each row");
         let first = if self.batch { data.index_axis(Axis(0), 0) } else { data.view() };
-        let problem = with_target(self.model.apply_to(Problem::new(operator, first))?, &self.target);
+        let problem = self.terms.into_iter().fold(Problem::new(operator, first), Problem::term);
+        let problem = self.lambda.into_iter().fold(self.model.apply_to(problem)?, Problem::lambda);
+        let problem = with_target(problem, &self.target);
 
         let mut choice = None;
         let solutions = match &self.target {

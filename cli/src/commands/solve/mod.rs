@@ -53,12 +53,13 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let ProblemFile { operator, data, model, task, mut inputs, notes } =
+    let ProblemFile { operator, terms, data, model, task, mut inputs, notes } =
         ProblemFile::read(&arguments.problem)?;
     notes.iter().for_each(|note| say("note", note));
     let flagged = arguments.lambda.map(Target::Lambda).or(arguments.lambda_ratio.map(Target::LambdaRatio));
     let target = flagged
         .or(task.target)
+        .or((!terms.is_empty()).then_some(Target::Lambda(task.lambda.unwrap_or(0.0))))
         .context("λ is not set; give `lambda` or `lambda_ratio` in the file or as a flag")?;
     inputs.push(arguments.problem.clone());
     let output = ArrayOutput::prepare(&arguments.output, &inputs)?;
@@ -72,7 +73,18 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
             .into_iter()
             .fold(settings.check_adjoint(arguments.check_adjoint), Settings::eta_tol);
         let operator = operator().with_context(|| arguments.problem.display().to_string())?;
-        let job = Job { data, model, target, batch: task.batch, settings, output: &output };
+        let terms = terms.into_iter().map(|build| build(arguments.black_box)).collect::<Result<_>>();
+        let terms = terms.with_context(|| arguments.problem.display().to_string())?;
+        let job = Job {
+            data,
+            model,
+            terms,
+            lambda: task.lambda,
+            target,
+            batch: task.batch,
+            settings,
+            output: &output,
+        };
         match if arguments.black_box { operator.black_box() } else { operator } {
             AnyOperator::Real(operator) if !job.data.complex => job.solve(operator),
             operator if job.model.real => job.solve(operator.to_complex().real_input()),
