@@ -51,7 +51,7 @@ pub struct Progress {
     pub elapsed: Duration,
 }
 
-pub(crate) type Callback = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
+pub(crate) type Callback = dyn Fn(&Progress, &[f64]) -> ControlFlow<()> + Send + Sync;
 
 /// Options of a solve. The defaults need no tuning.
 ///
@@ -62,6 +62,7 @@ pub(crate) type Callback = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
 #[must_use]
 pub struct Settings {
     pub(crate) tol: f64,
+    pub(crate) tol_given: bool,
     pub(crate) eta_tol: Option<f64>,
     pub(crate) method: Method,
     pub(crate) max_iterations: usize,
@@ -70,6 +71,8 @@ pub struct Settings {
     pub(crate) memory_budget: usize,
     pub(crate) check_adjoint: bool,
     pub(crate) callback: Option<Arc<Callback>>,
+    /// Whether the callback is given `x`.
+    pub(crate) shows_x: bool,
 }
 
 /// The adjoint test, the gradient at the start, and the certificate of what is returned.
@@ -79,6 +82,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             tol: 1e-6,
+            tol_given: false,
             eta_tol: None,
             method: Method::Auto,
             max_iterations: 1_000_000,
@@ -87,14 +91,16 @@ impl Default for Settings {
             memory_budget: 512 << 20,
             check_adjoint: true,
             callback: None,
+            shows_x: false,
         }
     }
 }
 
 impl Settings {
-    /// The relative duality gap to reach. Default `1e-6`.
+    /// The relative duality gap to reach. Default `1e-6`, but if no tolerance is given and the operator
+    /// computes in single precision, whatever its rounding allows counts as converged from `1e-4` down.
     pub fn tol(self, tol: f64) -> Self {
-        Self { tol, ..self }
+        Self { tol, tol_given: true, ..self }
     }
 
     /// Also requires the paper's residual [`eta`](crate::Solution::eta) to be this small.
@@ -128,7 +134,8 @@ impl Settings {
         Self { memory_budget, ..self }
     }
 
-    /// Whether to test the adjoint first, for two applications. Default true.
+    /// Whether a wrong adjoint is an error. Default true. Otherwise the solve goes on with it, and proves
+    /// nothing: see [`adjoint_mismatch`](crate::Solution::adjoint_mismatch).
     pub fn check_adjoint(self, check_adjoint: bool) -> Self {
         Self { check_adjoint, ..self }
     }
@@ -136,20 +143,30 @@ impl Settings {
     /// Called after each iterate, and about twenty times a second within long steps.
     /// `ControlFlow::Break` ends the solve with the best `x` so far.
     pub fn callback(self, callback: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
-        Self { callback: Some(Arc::new(callback)), ..self }
+        Self { callback: Some(Arc::new(move |progress, _| callback(progress))), shows_x: false, ..self }
+    }
+
+    /// In place of [`Self::callback`], one that is also given the latest iterate's `x`, at the cost of a copy.
+    /// It is flat and row-major, has two numbers for a complex entry, and is empty before the first iterate.
+    pub fn callback_with_x(
+        self,
+        callback: impl Fn(&Progress, &[f64]) -> ControlFlow<()> + Send + Sync + 'static,
+    ) -> Self {
+        Self { callback: Some(Arc::new(callback)), shows_x: true, ..self }
     }
 
     /// The same settings, except that the callback's first `Break` holds for every solve that shares them.
     pub(crate) fn with_lasting_stop(&self) -> Self {
         let Some(callback) = self.callback.clone() else { return self.clone() };
         let stopped = AtomicBool::new(false);
-        self.clone().callback(move |progress| {
-            if stopped.load(Ordering::Relaxed) || callback(progress).is_break() {
+        let lasting = self.clone().callback_with_x(move |progress, x| {
+            if stopped.load(Ordering::Relaxed) || callback(progress, x).is_break() {
                 stopped.store(true, Ordering::Relaxed);
                 return ControlFlow::Break(());
             }
             ControlFlow::Continue(())
-        })
+        });
+        Self { shows_x: self.shows_x, ..lasting }
     }
 
     pub(crate) fn validate(&self) -> Result<(), Error> {

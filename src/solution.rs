@@ -125,6 +125,12 @@ pub struct Solution<X = f64, Y = X> {
     /// The relative duality gap, a bound on the objective's relative error. It is infinite where `x`
     /// misses a constraint.
     pub gap: f64,
+    /// The tolerance that `status` refers to: that of the settings, or the wider one of an operator in single
+    /// precision (see [`Settings::tol`](crate::Settings::tol)).
+    pub tol: f64,
+    /// The relative mismatch of a wrong adjoint that [`check_adjoint`](crate::Settings::check_adjoint) let
+    /// pass. Nothing can then be proven, so `gap` is infinite and `x` is only the best that was found.
+    pub adjoint_mismatch: Option<f64>,
     /// The paper's residual `‖x − prox(x − Aᴴy)‖ / (1 + ‖x‖ + ‖y‖)` at `y = ∇h(A x)`. Under terms, `y` and
     /// the `Lᴴp` that join `Aᴴy` are those of the certificate.
     pub eta: f64,

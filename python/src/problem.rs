@@ -110,6 +110,8 @@ pub fn fields<X: Number, Y: Number>(py: Python<'_>, solution: Solution<X, Y>) ->
     fields.set_item("lam", solution.lambda)?;
     fields.set_item("objective", solution.objective)?;
     fields.set_item("gap", solution.gap)?;
+    fields.set_item("tol", solution.tol)?;
+    fields.set_item("adjoint_mismatch", solution.adjoint_mismatch)?;
     fields.set_item("eta", solution.eta)?;
     fields.set_item("nnz", solution.nnz)?;
     fields.set_item("iterations", solution.iterations)?;

@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::Duration;
 
+use numpy::PyArray1;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -23,7 +24,7 @@ pub struct Runner {
 
 impl Runner {
     pub fn new(options: &Bound<'_, PyDict>) -> Result<Self> {
-        let (mut settings, mut callback) = (Settings::default(), None);
+        let (mut settings, mut callback, mut shows_x) = (Settings::default(), None, false);
         for (name, value) in options {
             match name.extract()? {
                 "tol" => settings = settings.tol(value.extract()?),
@@ -35,16 +36,22 @@ impl Runner {
                 "memory_budget" => settings = settings.memory_budget(value.extract()?),
                 "check_adjoint" => settings = settings.check_adjoint(value.extract()?),
                 "callback" => callback = Some(value.unbind()),
+                "shows_x" => shows_x = value.extract()?,
                 name => return Err(unknown(name).into()),
             }
         }
         let interrupt = Arc::new(Interrupt::new());
         let watched = interrupt.clone();
-        let settings = settings.callback(move |progress| {
+        let watch = move |progress: &Progress, x: &[f64]| {
             let stop = watched.is_raised()
-                || callback.as_ref().is_some_and(|callback| asks_to_stop(callback, progress, &watched));
+                || callback.as_ref().is_some_and(|callback| asks_to_stop(callback, progress, x, &watched));
             if stop { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-        });
+        };
+        let settings = if shows_x {
+            settings.callback_with_x(watch)
+        } else {
+            settings.callback(move |progress| watch(progress, &[]))
+        };
         Ok(Self { settings, interrupt })
     }
 
@@ -57,10 +64,14 @@ impl Runner {
     }
 }
 
-fn asks_to_stop(callback: &Py<PyAny>, progress: &Progress, interrupt: &Interrupt) -> bool {
+fn asks_to_stop(callback: &Py<PyAny>, progress: &Progress, x: &[f64], interrupt: &Interrupt) -> bool {
     let Progress { iterations, applications, objective, gap, elapsed, .. } = *progress;
-    let fields = (iterations, applications, objective, gap, elapsed.as_secs_f64());
-    interrupt.attempt(|py| callback.bind(py).call1(fields)?.is_truthy()).unwrap_or(true)
+    let call = |py: Python<'_>| {
+        let fields =
+            (PyArray1::from_slice(py, x), iterations, applications, objective, gap, elapsed.as_secs_f64());
+        callback.bind(py).call1(fields)?.is_truthy()
+    };
+    interrupt.attempt(call).unwrap_or(true)
 }
 
 fn duration(seconds: f64) -> PyResult<Duration> {

@@ -55,6 +55,9 @@ impl Tasks {
     ) -> PyResult<Self> {
         Ok(Self(match &handle.0 {
             AnyOperator::Real(real) if !complex_data => erased(problem(real.clone(), data, model)?),
+            any if complex_x && !complex_data => {
+                erased(problem(any.to_complex().adjoint().real_input().adjoint(), data, model)?)
+            }
             any if complex_x => erased(problem(any.to_complex(), data, model)?),
             any => erased(problem(any.to_complex().real_input(), data, model)?),
         }))

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::error::Result;
 
@@ -66,6 +67,43 @@ impl Interrupt {
 
 thread_local! {
     static POOL_SIZE: Cell<Option<usize>> = const { Cell::new(None) };
+    /// The pools of this thread's last work on every core, and on some number of threads.
+    static IDLE_POOLS: [Cell<Option<Pool>>; 2] = const { [Cell::new(None), Cell::new(None)] };
+}
+
+/// Threads that are kept from call to call, since starting them takes longer than a short call.
+struct Pool {
+    threads: Option<ThreadPool>,
+    size: usize,
+    process: u32,
+}
+
+impl Pool {
+    /// The idle pool of `size` threads, or a new one.
+    fn take(size: usize) -> PyResult<Self> {
+        let process = std::process::id();
+        let idle = IDLE_POOLS.with(|idle| idle[usize::from(size > 0)].take());
+        if let Some(pool) = idle.filter(|pool| (pool.size, pool.process) == (size, process)) {
+            return Ok(pool);
+        }
+        let threads = ThreadPoolBuilder::new().num_threads(size).build();
+        let threads =
+            threads.map_err(|error| PyRuntimeError::new_err(format!("cannot start threads: {error}")))?;
+        Ok(Self { threads: Some(threads), size, process })
+    }
+
+    fn keep(self) {
+        IDLE_POOLS.with(|idle| idle[usize::from(self.size > 0)].set(Some(self)));
+    }
+}
+
+impl Drop for Pool {
+    /// A forked child has no threads to wake, and their locks may be held for ever.
+    fn drop(&mut self) {
+        if self.process != std::process::id() {
+            std::mem::forget(self.threads.take());
+        }
+    }
 }
 
 /// Sends this thread's later work to a pool of `size` threads (0 for one on each core), while it watches
@@ -102,10 +140,9 @@ fn in_pool<T: Send>(
     interrupt: &Interrupt,
     work: impl FnOnce() -> Result<T> + Send,
 ) -> Result<T> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(count).build();
-    let pool = pool.map_err(|error| PyRuntimeError::new_err(format!("cannot start threads: {error}")))?;
+    let pool = Pool::take(count)?;
     let (sender, receiver) = channel();
-    pool.in_place_scope(|scope| {
+    let result = pool.threads.as_ref().expect("it is taken only when dropped").in_place_scope(|scope| {
         scope.spawn(move |_| drop(sender.send(work())));
         loop {
             match receiver.recv_timeout(SIGNAL_INTERVAL) {
@@ -114,7 +151,9 @@ fn in_pool<T: Send>(
                 Err(RecvTimeoutError::Disconnected) => unreachable!("the work catches its panics"),
             };
         }
-    })
+    });
+    pool.keep();
+    result
 }
 
 fn internal(panic: &(dyn std::any::Any + Send)) -> PyErr {

@@ -21,7 +21,7 @@ _MOST_AXES = 32
 def numeric(name: str, values: ArrayLike) -> Array:
     """`values` as an array of any number type."""
     if type(values) is not np.ndarray and np.ma.is_masked(values):
-        raise ValueError(f"{name} has masked entries; fill them, or give them a sample_weight of 0")
+        raise ValueError(f"{name} has masked entries; fill them, since only b may have any")
     try:
         array = np.asarray(values)
     except ValueError as error:
@@ -44,6 +44,33 @@ def floats(name: str, values: ArrayLike, *, is_complex: bool | None = None, any_
         raise TypeError(f"{name} is complex, but it must be real here")
     dtype = np.complex128 if is_complex else np.float64
     return np.require(array, dtype, ["A", "F" if any_order and array.flags.f_contiguous else "C"])
+
+
+def precision(name: str, value: Any) -> np.dtype[Any]:
+    """A real or complex type of single or double precision, from NumPy's, JAX's or PyTorch's name for it."""
+    dtype = np.dtype(str(value).removeprefix("torch.") if type(value).__module__ == "torch" else value)
+    if dtype.name not in ("float32", "float64", "complex64", "complex128"):
+        raise TypeError(f"{name} is {dtype}; give float32, float64, complex64 or complex128")
+    return dtype
+
+
+def unmasked(
+    b: ArrayLike, sample_weight: ArrayLike | None, stand_in: float
+) -> tuple[Array, ArrayLike | None]:
+    """The data and their weights, where an entry that is masked or has no weight is missing.
+
+    A missing entry gets the weight 0 and the value `stand_in`, since its own may be unfit for the loss.
+    """
+    mask = np.ma.getmaskarray(np.ma.asarray(b)) if np.ma.is_masked(b) else None
+    data = numeric("b", b if mask is None else np.ma.getdata(b))
+    if mask is None and sample_weight is None:
+        return data, None
+    weights = np.ones(data.shape) if sample_weight is None else numeric("sample_weight", sample_weight)
+    if weights.size != data.size:
+        return data, weights
+    if mask is not None:
+        weights = np.where(mask.reshape(weights.shape), 0, weights)
+    return np.where(weights.reshape(data.shape) == 0, stand_in, data), weights
 
 
 def indices(name: str, values: ArrayLike) -> Array:

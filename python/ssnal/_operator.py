@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _native
-from ._convert import Array, Shape, ShapeLike, axes, floats, indices, numeric
+from ._convert import Array, Shape, ShapeLike, axes, floats, indices, numeric, precision
+from ._transpose import Transposed
 
 if TYPE_CHECKING:
     _Base = object
@@ -190,22 +191,44 @@ def from_fn(
     input_shape: ShapeLike,
     output_shape: ShapeLike,
     apply: Function,
-    apply_adjoint: Function,
+    apply_adjoint: Function | None = None,
     *,
-    dtype: DTypeLike = float,
+    dtype: DTypeLike | None = None,
 ) -> Operator:
     """The operator of two functions: ``apply(x)`` returns A x and ``apply_adjoint(y)`` returns Aᴴ y.
 
-    Each gets a new float64 array of the given shape (complex128 for a complex `dtype`), which it may keep,
-    change or return. Its result may be flat, and of any number type and layout.
+    Each gets a new array of the given shape, which it may keep, change or return. That array has the type
+    `dtype`: float64 by default, or float32, complex64 or complex128. A result may be flat, and of any number
+    type and layout. A JAX or PyTorch function needs no `apply_adjoint`, and has that library's precision by
+    default.
     """
-    if not (callable(apply) and callable(apply_adjoint)):
+    if not (callable(apply) and (apply_adjoint is None or callable(apply_adjoint))):
         raise TypeError("apply and apply_adjoint must be callable")
     inputs, outputs = axes("input_shape", input_shape), axes("output_shape", output_shape)
-    is_complex = np.dtype(dtype).kind == "c"
+    if apply_adjoint is None:
+        pair = Transposed(apply, inputs, None if dtype is None else precision("dtype", dtype), False)
+        apply, apply_adjoint, dtype = pair.apply, pair.apply_adjoint, _double(np.result_type(pair.x, pair.y))
+    given = np.dtype(dtype)
+    is_complex = given.kind == "c"
+    if given in (np.float32, np.complex64):
+        apply, apply_adjoint = Cast(apply, given), Cast(apply_adjoint, given)
     forwards = apply, partial(_returned, "apply", outputs, is_complex)
     backwards = apply_adjoint, partial(_returned, "apply_adjoint", inputs, is_complex)
     return build("from_fn", inputs, outputs, forwards, backwards, is_complex)
+
+
+class Cast:
+    """A function that is given its argument as `dtype`, which takes the real part if that is real."""
+
+    def __init__(self, function: Function, dtype: np.dtype[Any]) -> None:
+        self._function, self._dtype = function, dtype
+
+    def __call__(self, x: Array) -> ArrayLike:
+        return self._function((x if self._dtype.kind == "c" else x.real).astype(self._dtype))
+
+
+def _double(dtype: DTypeLike | None) -> type:
+    return complex if np.dtype(dtype).kind == "c" else float
 
 
 def _returned(name: str, shape: Shape, is_complex: bool, result: ArrayLike) -> Array:
@@ -222,18 +245,19 @@ def as_operator(A: OperatorLike, *, dtype: DTypeLike | None = None) -> Operator:
     """`A` as an `Operator`, to combine with others.
 
     `A` is a 2-D array, a SciPy sparse matrix or ``LinearOperator``, a PyLops operator or a SigPy ``Linop``.
-    A ``Linop`` has no number type of its own: give `dtype`, or its adjoint is called once to find out.
+    `dtype` is the type that its functions are given, by default of double precision. A ``Linop`` does not
+    say whether it is complex, so without `dtype` its adjoint is called once to find out.
     """
     if isinstance(A, Operator):
         return A
     if is_linop(A):
         if dtype is None:
-            dtype = np.asarray(A.H(np.zeros(A.oshape))).dtype
+            dtype = complex if is_complex_linop(A) else float
         return from_fn(A.ishape, A.oshape, A, A.H, dtype=dtype)
-    if _has_matvec(A):
+    if has_matvec(A):
         rows, columns = A.shape
-        declared = getattr(A, "dtype", None) if dtype is None else dtype
-        flat = from_fn(columns, rows, A.matvec, A.rmatvec, dtype=declared or float)
+        declared = _double(getattr(A, "dtype", None)) if dtype is None else dtype
+        flat = from_fn(columns, rows, A.matvec, A.rmatvec, dtype=declared)
         return flat.reshape(getattr(A, "dims", columns), getattr(A, "dimsd", rows))
     if _is_sparse(A):
         if len(A.shape) != 2:
@@ -261,7 +285,16 @@ def is_linop(A: object) -> bool:
     return hasattr(A, "ishape") and hasattr(A, "oshape")
 
 
-def _has_matvec(A: object) -> bool:
+def is_complex_linop(A: Any) -> bool:
+    """Whether the adjoint of a Linop takes real values to complex ones: one application.
+
+    The values come in a complex array, because many a Linop gives its result the type of its argument.
+    """
+    y = np.random.default_rng(0).normal(size=A.oshape).astype(complex)
+    return bool(np.imag(A.H(y)).any())
+
+
+def has_matvec(A: object) -> bool:
     return hasattr(A, "matvec") and hasattr(A, "rmatvec")
 
 
@@ -271,7 +304,7 @@ def _is_sparse(A: object) -> bool:
 
 def is_operator(A: object) -> bool:
     """Whether `A` is any operator but a dense matrix or a pair of functions."""
-    return isinstance(A, Operator) or is_linop(A) or _has_matvec(A) or _is_sparse(A)
+    return isinstance(A, Operator) or is_linop(A) or has_matvec(A) or _is_sparse(A)
 
 
 def _is_scalar(value: object) -> bool:

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, Literal, TypedDict
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from . import _native
 from ._convert import Array, ShapeLike, count, flag, floats, number, numeric, word
@@ -17,6 +17,11 @@ from ._results import Progress
 from ._terms import Terms
 
 _MOST_THREADS = 1024
+# Keywords of PyLops' solvers.
+_HINTS = {
+    "eps": "PyLops' eps is lam=eps / 2 here",
+    "niter": "the solve ends by itself at `tol`, and max_iterations is its limit",
+}
 
 
 class Settings(TypedDict, total=False):
@@ -39,6 +44,7 @@ class Options(Settings, total=False):
     """The model and the settings. `ssnal.lasso` describes each key."""
 
     shape: ShapeLike | None
+    dtype: DTypeLike | None
     real_input: bool | None
     total_variation: float | None
     terms: Terms | None
@@ -101,9 +107,10 @@ MODEL: Converters = {
 
 def check_names(options: Mapping[str, Any], allowed: type) -> None:
     """Refuses a keyword that the TypedDict `allowed` lacks."""
-    for name in options.keys() - allowed.__annotations__.keys():
+    for name in sorted(options.keys() - allowed.__annotations__.keys()):
         close = difflib.get_close_matches(name, [*allowed.__annotations__, "lam", "lambda_ratio"], n=1)
         hint = f"; did you mean {close[0]!r}?" if close and close[0] != name else ""
+        hint = f"; {_HINTS[name]}" if name in _HINTS else hint
         raise TypeError(f"unexpected keyword argument {name!r}{hint}")
 
 
@@ -127,8 +134,13 @@ def pool(size: int | None) -> Iterator[None]:
 
 
 @contextmanager
-def native_settings(options: Mapping[str, Any], threads: int | None = None) -> Iterator[dict[str, Any]]:
-    """The settings. Their threads and their progress bar last as long as the context."""
+def native_settings(
+    options: Mapping[str, Any], threads: int | None = None, shaped: Callable[[Array], Array] | None = None
+) -> Iterator[dict[str, Any]]:
+    """The settings. Their threads and their progress bar last as long as the context.
+
+    The callback sees x if `shaped` is given, which makes it from the solver's flat reals.
+    """
     settings = converted(options, SETTINGS)
     if options.get("threads") is not None:
         threads = count("threads", options["threads"], least=1)
@@ -136,7 +148,8 @@ def native_settings(options: Mapping[str, Any], threads: int | None = None) -> I
             raise ValueError(f"threads is {threads}; give at most {_MOST_THREADS}")
     with pool(threads), watchers(options) as watch:
         if watch is not None:
-            settings["callback"] = lambda *fields: watch(_progress(*fields))
+            settings["callback"] = partial(_report, watch, shaped)
+            settings["shows_x"] = shaped is not None and options.get("callback") is not None
         yield settings
 
 
@@ -168,7 +181,27 @@ def _progress_bar() -> Any:
     return tqdm(desc="ssnal", unit=" applications")
 
 
-def _progress(iterations: int, applications: int, objective: float, gap: float, elapsed: float) -> Progress:
-    return Progress(
-        iterations=iterations, applications=applications, objective=objective, gap=gap, elapsed=elapsed
+def _report(
+    watch: Callable[[Progress], bool],
+    shaped: Callable[[Array], Array] | None,
+    x: Array,
+    iterations: int,
+    applications: int,
+    objective: float,
+    gap: float,
+    elapsed: float,
+) -> bool:
+    shown = [shaped(x)] if shaped is not None and x.size else []
+    progress = Progress(
+        iterations=iterations,
+        applications=applications,
+        objective=objective,
+        gap=gap,
+        elapsed=elapsed,
+        _shown=shown,
     )
+    try:
+        return watch(progress)
+    finally:
+        # A callback that keeps every Progress must not keep every iterate.
+        shown.clear()

@@ -60,6 +60,10 @@ class Solution:
     """The objective at `x`: ‖x‖₁ under `residual_norm`, and ½‖A x − b‖² under `l1_norm`."""
     gap: float
     """The relative duality gap, a bound on the objective's relative error."""
+    tol: float = 1e-6
+    """The tolerance that `status` refers to: 1e-4 if none was given and single precision missed 1e-6."""
+    adjoint_mismatch: float | None = None
+    """The mismatch of a wrong adjoint that ``check_adjoint=False`` let pass. `gap` is then infinite."""
     eta: float
     """The relative residual ‖x − prox(x − Aᴴy)‖ / (1 + ‖x‖ + ‖y‖) at y = ∇h(A x)."""
     nnz: int
@@ -162,6 +166,15 @@ class Progress:
     """The latest iterate's relative duality gap; infinite before the first."""
     elapsed: float
     """Seconds since the solve began."""
+    _shown: list[Array] = field(default_factory=list, repr=False, compare=False)
+
+    @property
+    def x(self) -> Array | None:
+        """The latest iterate, which the callback may keep.
+
+        It is None before the first iterate, once the callback has returned, and in `deconvolve`.
+        """
+        return self._shown[0] if self._shown else None
 
 
 def warn_unconverged(solutions: Sequence[Any], stacklevel: int = 3) -> None:
@@ -171,7 +184,13 @@ def warn_unconverged(solutions: Sequence[Any], stacklevel: int = 3) -> None:
         worst = max(stopped, key=lambda solution: solution.gap)
         subject = "the solve" if len(solutions) == 1 else f"{len(stopped)} of {len(solutions)} solves"
         message = f"{subject} stopped without converging ({worst.status}, gap {worst.gap:.1e})"
-        warnings.warn(f"{message}: {_REMEDIES[worst.status]}", ConvergenceWarning, stacklevel=stacklevel)
+        remedy = _REMEDIES[worst.status]
+        if (mismatch := getattr(worst, "adjoint_mismatch", None)) is not None:
+            remedy = (
+                f"the adjoint has a relative mismatch of {mismatch:.1e}, so no gap from it is a certificate; "
+                "x is the best that was found, and only an exact adjoint can prove how good it is"
+            )
+        warnings.warn(f"{message}: {remedy}", ConvergenceWarning, stacklevel=stacklevel)
 
 
 def warn_unscored(result: CrossValidation) -> None:

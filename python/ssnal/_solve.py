@@ -38,11 +38,12 @@ def lasso(
     A
         A 2-D array, a SciPy sparse matrix or ``LinearOperator``, a PyLops operator, a SigPy ``Linop``, an
         operator of `ssnal.operators`, or a pair ``(apply, apply_adjoint)``. The adjoint of a pair gets
-        arrays shaped like `b`, and its first result gives the shape and type of x.
+        arrays shaped like `b`, and its first result gives the shape and type of x. A linear JAX or
+        PyTorch function needs no adjoint; its x is like `b` unless `shape` or `dtype` say otherwise.
     b
-        The data, flat or in the operator's output shape.
+        The data, flat or in the operator's output shape. Masked entries get a `sample_weight` of 0.
     lam
-        λ.
+        λ. With bounds on x it may be 0, as for non-negative least squares.
     lambda_ratio
         λ as a share of the least λ at which x = 0.
     residual_norm
@@ -58,6 +59,9 @@ def lasso(
         A `Term` or a `TotalVariation`, or a list of them: penalties on transforms of x.
     shape
         The grid of x. It lets the solver find a blur's structure, which can be many times faster.
+    dtype
+        The type that the operator's functions are given, such as "complex64". By default it has double
+        precision.
     real_input
         Whether x is real under a complex operator or complex data. Any bound on x implies it.
     nonnegative, lower, upper
@@ -81,7 +85,8 @@ def lasso(
     debias
         Also refits the support by least squares, into `Solution.debiased`.
     tol, eta_tol
-        The relative duality gap to reach (default 1e-6), and optionally a bound on `Solution.eta`.
+        The relative duality gap to reach (default 1e-6), and optionally a bound on `Solution.eta`. With
+        no `tol`, an operator in single precision goes as far as its rounding allows, and 1e-4 is enough.
     method
         "auto" (the default), "ssnal" or "fista". All end on the same certificate.
     max_iterations, max_applications, time_limit
@@ -89,7 +94,7 @@ def lasso(
     memory_budget
         Bytes for cached columns and factors. Default 512 MiB.
     check_adjoint
-        Whether to test the adjoint first. Default True.
+        Whether a wrong adjoint is an error (the default), or gives an approximate x with no certificate.
     threads
         How many threads Rust may use. By default, one for each core.
     callback
@@ -201,7 +206,7 @@ def batch(
     The solves run in parallel, unless the operator calls Python and `threads` is not given. The time limit
     and a stop by the callback hold for the whole batch, and the other limits for each solve.
     """
-    data = numeric("b", b)
+    data = numeric("b", np.ma.getdata(b)) if np.ma.is_masked(b) else numeric("b", b)
     if data.ndim < 2:
         raise ValueError(f"b has shape {data.shape}; a batch needs its items along a first axis")
     check_names(options, Options)
@@ -214,7 +219,15 @@ def batch(
         if starts.ndim < 2 or len(starts) != len(own):
             raise ValueError(f"x0 has shape {starts.shape}; give a start for each of the {len(own)} solves")
         own = [choices | {"x0": start} for choices, start in zip(own, starts, strict=True)]
+    first = data[0]
+    if np.ma.is_masked(b):
+        mask = np.ma.getmaskarray(np.ma.asarray(b))
+        if (mask != mask[0]).any():
+            raise ValueError(
+                "the items of b have different masks, and a batch shares its weights; use lasso for each"
+            )
+        first = np.ma.array(first, mask=mask[0])
     items = np.broadcast_to(data, (len(own), *data.shape[1:]))
-    solutions = Statement(A, data[0], options, shared).batch(items, own)
+    solutions = Statement(A, first, options, shared).batch(items, own)
     warn_unconverged(solutions)
     return solutions

@@ -10,18 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native, _terms
-from ._convert import Array, axes, axis_index, flag, floats, numeric
-from ._operator import (
-    Function,
-    Operator,
-    OperatorLike,
-    as_operator,
-    build,
-    dense,
-    from_fn,
-    is_linop,
-    is_operator,
-)
+from ._adapt import adapt
+from ._convert import Array, axes, axis_index, flag, floats, unmasked
+from ._operator import Operator, OperatorLike
 from ._options import MODEL, Options, check_names, converted, native_settings
 from ._results import Solution, solution_of
 
@@ -33,11 +24,10 @@ class Statement:
         self, A: OperatorLike, b: ArrayLike, options: Mapping[str, Any], target: Mapping[str, Any]
     ) -> None:
         check_names(options, Options)
-        b = numeric("b", b)
-        self._options = options
-        self._probes = 0
-        self._real_adjoint = False
-        self.operator = self._adapt(A, b)
+        self._stand_in = 1 if options.get("loss") == "logistic" else 0
+        b, weights = unmasked(b, options.get("sample_weight"), self._stand_in)
+        self._options = options = {**options, "sample_weight": weights}
+        self.operator, self._probes, self._real_adjoint, real_output = adapt(A, b, options)
         if options.get("shape") is not None:
             self.operator = self._on_grid(axes("shape", options["shape"]))
 
@@ -48,8 +38,9 @@ class Statement:
             model["group_axis"] = axis_index("group_axis", axis, len(self.operator.input_shape))
         model["loss"] = model.get("loss", "squared"), model.pop("delta", None), model.pop("background", None)
 
-        self._complex_data = self.operator.dtype.kind == "c" or b.dtype.kind == "c"
-        self._complex_x = self._complex_data and not self._has_real_input()
+        is_complex = self.operator.dtype.kind == "c" or b.dtype.kind == "c"
+        self._complex_x = is_complex and not self._has_real_input()
+        self._complex_data = is_complex and not (real_output and self._complex_x and b.dtype.kind != "c")
         for name in ("linear", "x0"):
             if options.get(name) is not None:
                 model[name] = floats(name, options[name], is_complex=self._complex_x)
@@ -69,7 +60,7 @@ class Statement:
         # Python operators are seldom safe to call from two threads at once.
         calls_python = any(L is not None and L._calls_python for L in [self.operator, *self._term_operators])
         threads = (1 if calls_python else 0) if parallel else None
-        with native_settings(self._options, threads) as settings:
+        with native_settings(self._options, threads, self._shaped) as settings:
             if "max_applications" in settings:
                 settings["max_applications"] = max(settings["max_applications"] - self._probes, 0)
             yield settings
@@ -95,7 +86,11 @@ class Statement:
             return [self.solution(fields) for fields in self.problem.batch(items, settings)]
 
     def _data(self, b: ArrayLike) -> Array:
-        return floats("b", b, is_complex=self._complex_data)
+        filled, _ = unmasked(b, self._options["sample_weight"], self._stand_in)
+        return floats("b", filled, is_complex=self._complex_data)
+
+    def _shaped(self, reals: Array) -> Array:
+        return reals.view(complex if self._complex_x else float).reshape(self.operator.input_shape)
 
     def _has_real_input(self) -> bool:
         if self._options.get("real_input") is not None:
@@ -107,34 +102,3 @@ class Statement:
         if np.prod(shape, dtype=float) != self.operator.shape[1]:
             raise ValueError(f"shape is {shape}, but the operator takes {self.operator.shape[1]} entries")
         return self.operator.reshape(shape, self.operator.output_shape)
-
-    def _adapt(self, A: OperatorLike, example: Array) -> Operator:
-        if _terms.is_pair(A):
-            return self._probe(A[0], A[1], np.zeros_like(floats("b", example)))
-        if is_linop(A):
-            return self._probe(A, A.H, np.zeros(A.oshape, np.result_type(example, float)))
-        if not is_operator(A):
-            return build("matrix", dense(A))
-        operator = as_operator(A)
-        if not getattr(A, "clinear", True) and operator.dtype.kind == "c":
-            # PyLops marks its maps from real to complex arrays only in this way.
-            flat = self._probe(A.matvec, A.rmatvec, np.zeros(operator.shape[0], complex))
-            return flat.reshape(operator.input_shape, operator.output_shape)
-        return operator
-
-    def _probe(self, apply: Function, apply_adjoint: Function, y: Array) -> Operator:
-        """Learns the shape and type of x from one call of the adjoint."""
-        x = np.atleast_1d(numeric("the result of apply_adjoint", apply_adjoint(y.copy())))
-        self._probes += 1
-        self._real_adjoint = y.dtype.kind == "c" and x.dtype.kind != "c"
-        if self._real_adjoint:
-            apply = _OnRealPart(apply)
-        return from_fn(x.shape, y.shape, apply, apply_adjoint, dtype=np.result_type(x, y))
-
-
-class _OnRealPart:
-    def __init__(self, function: Function) -> None:
-        self._function = function
-
-    def __call__(self, x: Array) -> ArrayLike:
-        return self._function(x.real.copy())

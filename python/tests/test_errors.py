@@ -44,9 +44,14 @@ SHEAR = np.array([[1.0, 1], [0, 1]])
         ({"b": np.ones((1,) * 40)}, ValueError, "40 axes"),
         ({"b": None}, TypeError, "b must hold numbers"),
         ({"b": [[1], [2, 3]]}, ValueError, "b is not an array"),
-        ({"b": np.ma.array(B, mask=[0, 1])}, ValueError, "masked"),
+        ({"weights": np.ma.array(B, mask=[0, 1])}, ValueError, "masked"),
+        ({"eps": 1}, TypeError, "lam=eps / 2"),
+        ({"niter": 1}, TypeError, "max_iterations"),
+        ({"dtype": "float32"}, TypeError, "has none"),
+        ({"A": (EYE.dot, EYE.dot), "dtype": int}, TypeError, "give float32"),
+        ({"A": (np.fft.fft, np.fft.ifft)}, ValueError, "0.5 times the adjoint, so multiply its result by 2$"),
         ({"A": "blur"}, TypeError, "cannot use a str as an operator"),
-        ({"A": abs}, TypeError, "as an operator"),
+        ({"A": np.fft.fft}, TypeError, "as an operator"),
         ({"A": np.ones(2)}, ValueError, "two axes"),
         ({"A": np.ones((2, 0))}, ValueError, "empty"),
         ({"A": [[1, np.inf], [0, 1]]}, ValueError, "finite"),
@@ -148,6 +153,19 @@ def test_the_callback_sees_progress_and_only_true_stops(table):
     assert solution.status == "converged"
     assert seen[0].applications < seen[-1].applications <= solution.applications
     assert seen[-1].gap < seen[0].gap
+
+
+@pytest.mark.parametrize("unit", [1, 1j])
+def test_the_callback_can_ask_for_x(table, unit):
+    (A, b), seen = table, []
+    ssnal.lasso(A, unit * b, lam=1, shape=(6, 8), callback=lambda now: seen.append((now, now.x)))
+    iterates = [(now, x) for now, x in seen if np.isfinite(now.objective)]
+    assert len(iterates) > 1 and all(now.x is None for now, _ in seen)
+    for now, x in iterates:
+        assert x.shape == (6, 8)
+        assert now.objective == pytest.approx(
+            np.linalg.norm(A @ x.ravel() - unit * b) ** 2 / 2 + abs(x).sum()
+        )
 
 
 def test_the_progress_bar(table, capsys):

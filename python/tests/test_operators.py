@@ -244,7 +244,7 @@ def test_an_operator_serves_as_a_function():
         (lambda: ops.identity((2.5, 2)), TypeError, "whole number"),
         (lambda: ops.identity((10**9, 10**9)), ValueError, "too large"),
         (lambda: ops.from_fn((10**9, 10**9), 1, abs, abs), ValueError, "too large"),
-        (lambda: ops.from_fn(1, 1, abs, None), TypeError, "callable"),
+        (lambda: ops.from_fn(1, 1, abs, 3), TypeError, "callable"),
         (lambda: ops.convolution(8, [1, 2], "mirror"), ValueError, "unknown boundary"),
         (lambda: ops.convolution(GRID, [1, 2], "zero"), ValueError, "axes"),
         (lambda: ops.wavelet(8, "db99", 1), ValueError, "db99"),

@@ -102,6 +102,24 @@ def test_a_forked_child_has_threads_of_its_own():
     assert run(script) == "0"
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="lists the threads in /proc")
+def test_a_forked_child_starts_its_threads_once():
+    script = """
+        def threads_at_work():
+            found = set()
+            look = lambda _: found.update(os.listdir("/proc/self/task"))
+            ssnal.lasso(np.eye(2), [3, 0.5], lam=1, callback=look)
+            return found
+
+        ssnal.batch(A, [b], lambda_ratio=1)
+        if os.fork() == 0:
+            signal.alarm(60)
+            os._exit(int(threads_at_work() != threads_at_work()))
+        print(os.wait()[1])
+    """
+    assert run(script) == "0"
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="needs the C library's exit handlers")
 @pytest.mark.parametrize("threads", [None, 1])
 def test_python_exits_cleanly_under_a_running_solve(threads):

@@ -1,12 +1,18 @@
 """The estimators against scikit-learn's own."""
 
+import os
+
+import joblib
 import numpy as np
 import pytest
 import scipy.sparse
 from sklearn import linear_model
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import GroupKFold
 from sklearn.utils.estimator_checks import check_estimator
+from ssnal import _native
 from ssnal.sklearn import ElasticNet, Lasso, LassoCV
+from threadpoolctl import threadpool_limits
 
 TIGHT = {"tol": 1e-13, "max_iter": 100_000}
 
@@ -74,6 +80,52 @@ def test_sparse_targets(data):
     X = data[0]
     fitted = Lasso(0.1).fit(X, scipy.sparse.csr_array(X[:, :2]))
     np.testing.assert_allclose(fitted.coef_, Lasso(0.1).fit(X, X[:, :2]).coef_, atol=1e-6)
+
+
+@pytest.mark.parametrize("form", [scipy.sparse.csr_array, scipy.sparse.csc_matrix])
+@pytest.mark.parametrize("model", [Lasso(0.1), LassoCV(alphas=5)], ids=repr)
+def test_a_table_with_unsorted_and_repeated_entries_is_left_alone(rng, model, form):
+    X, y = form((rng.random(400), rng.integers(0, 20, 400), np.arange(21) * 20)), rng.normal(size=20)
+    expected = model.fit(X.toarray(), y).coef_
+    X.data.flags.writeable = X.indices.flags.writeable = X.indptr.flags.writeable = False
+    np.testing.assert_allclose(model.fit(X, y).coef_, expected, atol=1e-4)
+    np.testing.assert_array_equal(model.sparse_coef_.toarray(), [model.coef_])
+    model.path(X, y, alphas=3, eps=0.1)
+    assert X.nnz == 400
+
+
+@pytest.mark.parametrize("form", [np.asarray, scipy.sparse.csc_array])
+@pytest.mark.parametrize(("ours", "l1_ratio"), [(Lasso, 1), (ElasticNet, 0.5), (LassoCV, 1)])
+def test_path(data, ours, l1_ratio, form):
+    X, y, _ = data
+    alphas, coefs, gaps = ours().path(form(X), y, alphas=8, eps=0.01)
+    theirs = linear_model.enet_path(X, y, l1_ratio=l1_ratio, alphas=alphas, **TIGHT)[1]
+    np.testing.assert_allclose(alphas, abs(X.T @ y).max() / len(y) / l1_ratio * np.geomspace(1, 0.01, 8))
+    np.testing.assert_allclose(coefs, theirs, atol=1e-4)
+    assert gaps.shape == (8,) and gaps.max() < 1e-7
+
+
+def test_groups_reach_the_splitter(data):
+    X, y, _ = data
+    groups = np.arange(len(y)) % 7
+    theirs = linear_model.LassoCV(alphas=5, cv=GroupKFold(3).split(X, y, groups), **TIGHT).fit(X, y)
+    fitted = LassoCV(alphas=5, cv=GroupKFold(3)).fit(X, y, groups=groups)
+    np.testing.assert_allclose(fitted.mse_path_, theirs.mse_path_, rtol=1e-4)
+
+
+@pytest.mark.skipif(os.cpu_count() == 1, reason="one thread is no limit")
+def test_a_thread_limit_is_kept(data):
+    def pool_sizes():
+        sizes, native = [], _native.set_pool_size
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("ssnal._native.set_pool_size", lambda size: sizes.append(size) or native(size))
+            LassoCV(alphas=2, cv=2).fit(*data)
+        return sizes
+
+    with threadpool_limits(1):
+        assert pool_sizes() == [1, None] * 3
+    with joblib.parallel_config("loky", inner_max_num_threads=1):
+        assert joblib.Parallel(2)([joblib.delayed(pool_sizes)()]) == [[1, None] * 3]
 
 
 def test_warm_start(data):

@@ -6,7 +6,7 @@ use crate::Error;
 use crate::linear::System;
 use crate::linear::cg::ConjugateGradient;
 use crate::linear::preconditioners::Uniform;
-use crate::math::vector::{add_scaled, gather, norm_squared, update};
+use crate::math::vector::{add_scaled, gather, norm_squared, sums, update};
 use crate::model::face::Face;
 use crate::model::gap::{Gap, safe_share};
 use crate::model::{Model, Point};
@@ -25,6 +25,8 @@ const CANCELLED: f64 = 1e-10;
 const STEPS_PER_ENTRY: usize = 20;
 /// Balancing one set of one-sided entries can tip others, which then join it.
 const BALANCING_ROUNDS: usize = 4;
+/// Balancing is given up once it adds this many tolerances to the gap. Its shift only grows from step to step.
+const HOPELESS: f64 = 4.0;
 
 /// What a certificate is held to.
 #[derive(Clone, Copy)]
@@ -33,6 +35,8 @@ pub(crate) struct Standard {
     pub eta_tol: Option<f64>,
     /// Whether an adjoint that the point shows to be wrong is an error.
     pub check_adjoint: bool,
+    /// Whether a gap that is going to miss `tol` may be left infinite, to save the applications of balancing.
+    pub gives_up: bool,
 }
 
 /// A fresh point with a feasible dual point and their gap.
@@ -60,7 +64,10 @@ pub(crate) fn certify(
     }
     let asymmetry = test_symmetry(model, standard, point)?;
     let mut dual = Cow::Borrowed(&*point);
-    let feasible = balance(oracle, model, &mut dual, may_balance)? && model.fit.admits(&point.image);
+    let most_shift =
+        if standard.gives_up { HOPELESS * standard.tol * model.gap(point).size } else { f64::INFINITY };
+    let feasible = balance(oracle, model, &mut dual, may_balance.then_some(most_shift))?
+        && model.fit.admits(&point.image);
     let mut gap = model.gap_within(&dual, safe_share(standard.tol), 1.0);
     let feasible = feasible && stays_balanced(model, &dual, gap.scale);
     // Weak duality takes ⟨y, A x⟩ = ⟨Aᵀy, x⟩, so whatever an inexact operator misses it by is not proven.
@@ -78,7 +85,7 @@ pub(super) fn test_symmetry(model: &Model, standard: Standard, point: &Point) ->
         length(&point.residual) * length(&point.image) + length(&point.gradient) * length(&point.x);
     let is_testable = model.linear.is_none() && products > UNDERFLOWING;
     if standard.check_adjoint && is_testable && asymmetry > ROUNDING_MISMATCH * products {
-        return Err(Error::WrongAdjoint { mismatch: asymmetry / products });
+        return Err(Error::WrongAdjoint { mismatch: asymmetry / products, rescaled: None });
     }
     Ok(asymmetry)
 }
@@ -96,12 +103,20 @@ pub(super) fn stays_balanced(model: &Model, dual: &Point, scale: f64) -> bool {
 
 /// Moves `dual.residual` so that `dual.gradient` vanishes on the unpenalised entries `U`, which no
 /// scaling can achieve: `y ← y − W A_U w` with `A_Uᵀ W A_U w = gradient_U`. Returns whether it did.
-fn balance(oracle: &mut Oracle, model: &Model, dual: &mut Cow<'_, Point>, may_apply: bool) -> Step<bool> {
+///
+/// A shift adds about `½ ‖A_U w‖²_W` to the gap. It may add up to `most_shift`, and without that takes no application.
+fn balance(
+    oracle: &mut Oracle,
+    model: &Model,
+    dual: &mut Cow<'_, Point>,
+    most_shift: Option<f64>,
+) -> Step<bool> {
     if model.regularizer.strength.l2 > 0.0 {
         return Ok(true);
     }
     let blocks = &model.regularizer.blocks;
     let (mut face, mut shrunk) = (Face::default(), false);
+    let mut separated = Vec::new();
     for _ in 0..BALANCING_ROUNDS {
         let known = face.len();
         face.indices.extend(blocks.unbalanced(&dual.x, &dual.gradient));
@@ -111,15 +126,18 @@ fn balance(oracle: &mut Oracle, model: &Model, dual: &mut Cow<'_, Point>, may_ap
         if (face.len() == known && !shrunk) || rhs.iter().all(|&gradient| gradient == 0.0) {
             return Ok(true);
         }
-        if !may_apply {
-            return Ok(false);
-        }
+        let Some(most_shift) = most_shift else { return Ok(false) };
         let dual = dual.to_mut();
         face.diagonal = vec![0.0; face.len()];
-        let weights = model.fit.curvature(&dual.image);
+        let mut weights = model.fit.curvature(&dual.image);
+        weights.iter_mut().for_each(|weights| separated.iter().for_each(|&row: &usize| weights[row] = 0.0));
         let system = System { face: &face, shift: 0.0, weights: weights.as_deref() };
         let preconditioner = Uniform { system, gram: 1.0 };
         let mut cg = ConjugateGradient::new(oracle, system, &preconditioner, rhs);
+        let added_gap = |image: &[f64]| match &weights {
+            None => 0.5 * norm_squared(image),
+            Some(weights) => sums([image, weights], |[z, w]| [0.5 * w * z * z])[0],
+        };
         let negligible = BALANCED.powi(2) * norm_squared(&dual.residual);
         let (mut steps, diverged) = (0, norm_squared(&cg.residual) / f64::EPSILON.powi(2));
         while norm_squared(&cg.residual) > negligible * cg.curvature {
@@ -127,19 +145,37 @@ fn balance(oracle: &mut Oracle, model: &Model, dual: &mut Cow<'_, Point>, may_ap
             if steps > STEPS_PER_ENTRY * face.len()
                 || norm_squared(&cg.residual) > diverged
                 || !cg.step(oracle)?
+                || added_gap(&cg.image) > most_shift
             {
                 return Ok(false);
             }
         }
         system.weigh(&mut cg.image);
         let before = norm_squared(&dual.residual);
+        let found = separated_rows(model, &dual.residual, &cg.image);
         add_scaled(&mut dual.residual, -1.0, &cg.image);
+        found.iter().for_each(|&row| dual.residual[row] = 0.0);
         let after = norm_squared(&dual.residual);
-        shrunk = after < SHRUNK.powi(2) * before;
+        shrunk = after < SHRUNK.powi(2) * before || !found.is_empty();
+        separated.extend(found);
         if after <= CANCELLED.powi(2) * before {
             dual.residual.fill(0.0);
         }
         model.update_gradient(oracle, dual)?;
     }
     Ok(false)
+}
+
+/// The measurements whose `y` the `shift` all but cancels, if it takes any of them past the conjugate's domain.
+///
+/// Unpenalised entries then separate those from the rest, as a dummy variable does whose labels are all alike. The
+/// loss has no minimum there, only an infimum, and the one balanced dual point is zero.
+fn separated_rows(model: &Model, y: &[f64], shift: &[f64]) -> Vec<usize> {
+    let cancelled: Vec<usize> =
+        (0..y.len()).filter(|&row| (y[row] - shift[row]) * y[row] < SHRUNK * y[row].powi(2)).collect();
+    if cancelled.iter().any(|&row| model.fit.excludes(row, y[row] - shift[row])) {
+        cancelled
+    } else {
+        Vec::new()
+    }
 }

@@ -80,6 +80,10 @@ impl Judge for Lasso<'_> {
         &mut self.cx.oracle.meter
     }
 
+    fn show(&mut self, point: &Point) {
+        self.meter().show(&point.x);
+    }
+
     fn assess(&mut self, point: &Point) -> Step<Gap> {
         self.cx.gap = self.target.gap(point);
         if !self.cx.gap.relative.is_finite() {
@@ -97,7 +101,7 @@ impl Judge for Lasso<'_> {
         let Context { oracle, probes, model, gap, .. } = &mut self.cx;
         let error =
             (probes.sample(oracle)?.mean_norm * norm_squared(&point.image) / point.image.len() as f64).sqrt();
-        Ok(probes.noise() * (1.0 + error / gap.gauge.max(model.lambda())))
+        Ok(probes.error() * (1.0 + error / gap.gauge.max(model.lambda())))
     }
 
     fn save(&self, point: &Point, saved: &mut Vec<f64>) {
@@ -110,7 +114,8 @@ impl Judge for Lasso<'_> {
     }
 
     fn prove(&mut self, point: &mut Point) -> Step<Option<Certified>> {
-        let certified = certify(self.cx.oracle, self.target, self.standard, point, true)?;
+        let certified =
+            certify(self.cx.oracle, self.target, Standard { gives_up: true, ..self.standard }, point, true)?;
         Ok(self.passes(&certified).then_some(certified))
     }
 

@@ -23,6 +23,9 @@ pub(crate) trait Judge {
 
     fn meter(&mut self) -> &mut Meter;
 
+    /// Hands an iterate's `x` to [`Meter::show`].
+    fn show(&mut self, at: &Self::Iterate);
+
     /// The gap of a new iterate, as far as it can be told cheaply. It fails if there is no optimum to approach.
     fn assess(&mut self, at: &Self::Iterate) -> Step<Gap>;
 
@@ -145,6 +148,7 @@ impl Monitor {
 
     /// Reports an iterate, and tries to prove it if that is worth while. A proof outranks a limit.
     fn check<J: Judge>(&mut self, judge: &mut J, at: &mut J::Iterate, gap: Gap) -> Step<Option<J::Proof>> {
+        judge.show(at);
         let reported = judge.meter().report(gap.objective, gap.relative);
         let worth = if self.observed >= self.retry_from { self.tol } else { self.worth_certifying };
         if judge.is_due(at) || (gap.estimate <= worth && judge.is_worth_proving(at)) {

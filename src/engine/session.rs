@@ -8,6 +8,8 @@ use super::certify::{Certified, Standard, certify};
 use super::{lasso, terms};
 use crate::error::{Error, require};
 use crate::math::vector::{all_finite, count_nonzero, norm_squared, update};
+use crate::model::penalties::Strength;
+use crate::model::penalties::entrywise::Entrywise;
 use crate::model::{Model, Point};
 use crate::oracle::{Halt, Oracle};
 use crate::probe::{Probes, norms};
@@ -37,14 +39,12 @@ pub(crate) struct Session {
 }
 
 impl Session {
-    /// Checks the adjoint, unless the settings say not to.
+    /// Tests the adjoint, and refuses a wrong one unless the settings say not to.
     pub fn new(operator: Operator, settings: &Settings) -> Result<Self, Error> {
         settings.validate()?;
         let (mut oracle, mut probes) = (Oracle::new(operator, settings), Probes::default());
-        if settings.check_adjoint {
-            oracle.unlimited(|oracle| probes.test_adjoint(oracle))?;
-        }
-        oracle.unlimited(|oracle| probes.sample(oracle))?;
+        let test = if settings.check_adjoint { Probes::test_adjoint } else { Probes::measure_adjoint };
+        oracle.unlimited(|oracle| test(&mut probes, oracle))?;
         Ok(Self { oracle, probes, settings: settings.clone(), squared_norms: None })
     }
 
@@ -161,8 +161,22 @@ impl Session {
 
     /// Solves `model` to `tol` from `start`, whose fields must agree with it.
     pub fn solve(&mut self, model: &Model, tol: f64, mut start: Point) -> Result<Outcome, Error> {
+        let Strength { lambda, l2 } = model.regularizer.strength;
+        if lambda == 0.0
+            && l2 == 0.0
+            && model.terms.is_empty()
+            && let Some(bounds) =
+                model.regularizer.blocks.entrywise().and_then(|own| own.bounds_alone(start.x.len()))
+        {
+            return self.solve_unpenalised(model, bounds, tol, start);
+        }
         let Self { oracle, probes, settings, .. } = self;
-        let standard = Standard { tol, eta_tol: settings.eta_tol, check_adjoint: settings.check_adjoint };
+        let standard = Standard {
+            tol,
+            eta_tol: settings.eta_tol,
+            check_adjoint: settings.check_adjoint,
+            gives_up: false,
+        };
         let (status, certified) = if model.needs_splitting() {
             match oracle.meter.is_exhausted() {
                 true => (Status::ApplicationLimit, terms::unproven(model, start)),
@@ -176,6 +190,26 @@ impl Session {
         } else {
             lasso::solve(oracle, probes, model, standard, settings.method, start)?
         };
+        Ok(Outcome { status, model: model.clone(), certified })
+    }
+
+    /// Solves at `λ = 0` within `bounds`, as for non-negative least squares: every entry is unpenalised.
+    fn solve_unpenalised(
+        &mut self,
+        model: &Model,
+        bounds: Entrywise,
+        tol: f64,
+        start: Point,
+    ) -> Result<Outcome, Error> {
+        let mut unpenalised = model.with_lambda(1.0);
+        unpenalised.regularizer.blocks = Arc::new(bounds);
+        let Outcome { mut status, mut certified, .. } = self.solve(&unpenalised, tol, start)?;
+        // An exact fit has the optimum 0, which y = 0 proves. As under `l1_norm`, its gap is relative to tol · ½‖b‖².
+        let gap = certified.gap.objective / (0.5 * tol * norm_squared(&model.fit.data));
+        if status == Status::Stalled && model.fit.is_squared() && model.linear.is_none() && gap <= tol {
+            (status, certified.gap.relative) = (Status::Converged, gap);
+            certified.dual.fill(0.0);
+        }
         Ok(Outcome { status, model: model.clone(), certified })
     }
 }

@@ -122,6 +122,12 @@ impl Fit {
         }
     }
 
+    /// Whether the value `y` for one measurement makes the conjugate infinite.
+    pub fn excludes(&self, index: usize, y: f64) -> bool {
+        let Kind::General { loss, weights } = &self.kind else { return false };
+        !weighted(weights[index], || loss.conjugate(y / weights[index], self.data[index])).is_finite()
+    }
+
     /// Whether `z` lies in the domain that [`Self::conjugate`] assumes.
     pub fn admits(&self, z: &[f64]) -> bool {
         let Kind::General { loss, weights } = &self.kind else { return true };

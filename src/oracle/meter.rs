@@ -39,6 +39,8 @@ pub(crate) struct Meter {
     pub is_timed: bool,
     /// The objective and gap of the latest iterate.
     latest: (f64, f64),
+    /// Its `x`, if the callback wants that.
+    x: Option<Vec<f64>>,
     started: Instant,
     last_report: Instant,
 }
@@ -56,6 +58,7 @@ impl Meter {
             limited: true,
             is_timed: true,
             latest: (f64::INFINITY, f64::INFINITY),
+            x: settings.shows_x.then(Vec::new),
             started: now,
             last_report: now,
         }
@@ -107,6 +110,11 @@ impl Meter {
         if now - self.last_report >= CALLBACK_INTERVAL { self.call_back() } else { Ok(()) }
     }
 
+    /// Keeps the latest iterate's `x` for the callback.
+    pub fn show(&mut self, x: &[f64]) {
+        self.x.iter_mut().for_each(|shown| x.clone_into(shown));
+    }
+
     /// Tells the callback about the latest iterate, and lets it or the iteration limit end the solve.
     pub fn report(&mut self, objective: f64, gap: f64) -> Step {
         self.latest = (objective, gap);
@@ -121,10 +129,9 @@ impl Meter {
         self.last_report = Instant::now();
         let (Counts { iterations, applications, .. }, (objective, gap)) = (&self.counts, self.latest);
         let (iterations, applications, elapsed) = (*iterations, *applications, self.started.elapsed());
+        let progress = Progress { iterations, applications, objective, gap, elapsed };
         match &self.callback {
-            Some(callback)
-                if callback(&Progress { iterations, applications, objective, gap, elapsed }).is_break() =>
-            {
+            Some(callback) if callback(&progress, self.x.as_deref().unwrap_or_default()).is_break() => {
                 Err(Halt::Stopped(Status::Interrupted))
             }
             _ => Ok(()),

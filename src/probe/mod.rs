@@ -18,7 +18,7 @@ use std::sync::Arc;
 use crate::model::Model;
 use crate::oracle::{Door, Oracle, Step};
 use columns::Columns;
-use sample::Sample;
+use sample::{ROUNDING_MISMATCH, Sample, rounding};
 use spectrum::Spectrum;
 use stencil::Stencil;
 use terms::Survey;
@@ -37,6 +37,8 @@ pub(crate) struct Probes {
     coverage: Option<Arc<[f64]>>,
     /// The rounding error that the adjoint test showed.
     noise: f64,
+    /// The mismatch of an adjoint that is wrong, and that the user has chosen to go on with.
+    pub wrong_adjoint: Option<f64>,
     survey: Option<Arc<Survey>>,
     pub columns: Columns,
 }
@@ -49,7 +51,7 @@ impl Probes {
 
     /// For the same operator under other sample weights, of which only the rounding error is known.
     pub fn reweighted(&self) -> Self {
-        Self { noise: self.noise, ..Self::default() }
+        Self { noise: self.noise, wrong_adjoint: self.wrong_adjoint, ..Self::default() }
     }
 
     pub fn sample(&mut self, oracle: &mut Oracle) -> Step<Arc<Sample>> {
@@ -59,6 +61,14 @@ impl Probes {
     /// Refuses a wrong adjoint, and measures the operator's rounding error.
     pub fn test_adjoint(&mut self, oracle: &mut Oracle) -> Step {
         self.noise = self.sample(oracle)?.test_adjoint(oracle)?;
+        Ok(())
+    }
+
+    /// As [`Self::test_adjoint`], but a wrong adjoint is only noted.
+    pub fn measure_adjoint(&mut self, oracle: &mut Oracle) -> Step {
+        let mismatch = self.sample(oracle)?.mismatch(oracle)?;
+        self.wrong_adjoint = (mismatch > ROUNDING_MISMATCH).then_some(mismatch);
+        self.noise = rounding(mismatch);
         Ok(())
     }
 
@@ -113,6 +123,11 @@ impl Probes {
     /// The relative rounding error of a call, as far as the adjoint test showed it.
     pub fn noise(&self) -> f64 {
         self.noise.max(f64::EPSILON)
+    }
+
+    /// The relative error of a gradient, from rounding or from a wrong adjoint.
+    pub fn error(&self) -> f64 {
+        self.wrong_adjoint.unwrap_or(self.noise())
     }
 }
 

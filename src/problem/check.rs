@@ -130,10 +130,11 @@ impl Statement {
 
     pub fn check_lambda(&self, name: &str, value: f64) -> Result<(), Error> {
         require!(value.is_finite() && value >= 0.0, "{name} is {value}; give a positive, finite number");
+        let has_bounds = self.is_nonnegative() || self.lower.is_some() || self.upper.is_some();
         require!(
-            value > 0.0 || self.l2 > 0.0,
+            value > 0.0 || self.l2 > 0.0 || has_bounds && self.groups.is_none() && self.penalty.is_none(),
             "{name} is 0, which is plain least squares: no dual point certifies it; give a positive {name}, \
-             add l2, or set residual_norm = 0 for basis pursuit"
+             add l2 or bounds, or set residual_norm = 0 for basis pursuit"
         );
         Ok(())
     }

@@ -147,7 +147,7 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
         self
     }
 
-    /// Sets `λ`. It must be positive, or zero with [`l2`](Self::l2) or a [`term`](Self::term).
+    /// Sets `λ`. It must be positive, or zero with bounds, [`l2`](Self::l2) or a [`term`](Self::term).
     pub fn lambda(self, lambda: f64) -> Self {
         self.with(|statement| statement.set_target(Target::Lambda(lambda)))
     }

@@ -11,10 +11,12 @@ use super::check::Side;
 use crate::engine::session::{Outcome, Session};
 use crate::math::vector::update;
 use crate::model::terms::Term;
-use crate::{Solution, TermSolution};
+use crate::{Solution, Status, TermSolution};
 
 /// The share of `‖x‖₁` that the entries counted in `nnz` hold.
 const COUNTED_MASS: f64 = 0.999;
+/// The gap at which a solve that single precision has stalled is converged, unless the user gave a tolerance.
+const SINGLE_PRECISION_TOL: f64 = 1e-4;
 
 impl<X: Scalar, Y: Scalar> Problem<X, Y> {
     /// The outcome of the session's last solve, with the session's counts.
@@ -23,6 +25,7 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
         if let Some(scales) = self.statement.row_scales() {
             update(&mut certified.dual, [&scales], |y, [scale]| y * scale);
         }
+        let (status, gap, tol) = verdict(session, status, certified.gap.relative);
         let counts = &session.oracle.meter.counts;
         let multipliers = certified.point.multipliers.take();
         let duals = multipliers.map_or_else(Vec::new, |multipliers| Arc::unwrap_or_clone(multipliers).duals);
@@ -43,7 +46,9 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
             noise: None,
             lambda: model.lambda() * if has_terms { self.statement.lambda } else { 1.0 },
             objective: certified.gap.objective,
-            gap: certified.gap.relative,
+            gap,
+            tol,
+            adjoint_mismatch: session.probes.wrong_adjoint,
             eta: certified.eta.unwrap_or_else(|| model.eta(&certified.point)),
             nnz: significant_entries(&certified.point.x, X::PARTS),
             iterations: counts.iterations,
@@ -53,6 +58,18 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
             cg_steps: counts.cg_steps,
             routes: counts.routes.clone(),
         }
+    }
+}
+
+/// The status, the gap and the tolerance, in view of how exact the operator is.
+fn verdict(Session { probes, settings, .. }: &Session, status: Status, gap: f64) -> (Status, f64, f64) {
+    let is_single = probes.noise() > f64::EPSILON && !settings.tol_given && settings.eta_tol.is_none();
+    if probes.wrong_adjoint.is_some() {
+        (if status.is_stop() { status } else { Status::Stalled }, f64::INFINITY, settings.tol)
+    } else if is_single && status == Status::Stalled {
+        (if gap <= SINGLE_PRECISION_TOL { Status::Converged } else { status }, gap, SINGLE_PRECISION_TOL)
+    } else {
+        (status, gap, settings.tol)
     }
 }
 

@@ -151,6 +151,10 @@ impl Judge for Terms<'_> {
         &mut self.cx.oracle.meter
     }
 
+    fn show(&mut self, (): &()) {
+        self.cx.oracle.meter.show(&self.at.direction);
+    }
+
     fn assess(&mut self, (): &()) -> Step<Gap> {
         let (model, values) = (self.target, self.at.assess(&mut self.cx.oracle.meter)?);
         let x = &self.at.direction;
@@ -176,7 +180,7 @@ impl Judge for Terms<'_> {
     }
 
     fn floor(&mut self, (): &()) -> Step<f64> {
-        Ok(FLOOR * self.cx.probes.noise())
+        Ok(FLOOR * self.cx.probes.error())
     }
 
     fn save(&self, (): &(), _: &mut Vec<f64>) {}

@@ -119,6 +119,13 @@ impl Entrywise {
         Self::Varying { weights: field(|e| e.weight), lower: field(|e| e.lower), upper: field(|e| e.upper) }
     }
 
+    /// The bounds of `len` entries without their weights, if there are any bounds.
+    pub fn bounds_alone(&self, len: usize) -> Option<Self> {
+        let is_bounded = |entry: Entry| entry.lower.is_finite() || entry.upper.is_finite();
+        let unweighted = |i| Entry { weight: 0.0, ..self.entry(i) };
+        (0..len).any(|i| is_bounded(self.entry(i))).then(|| Self::new(len, unweighted))
+    }
+
     #[inline(always)]
     pub fn entry(&self, i: usize) -> Entry {
         match self {
