@@ -1,5 +1,7 @@
 """What an input says about its array reaches the output, as Astropy, tifffile, Pillow and pandas read it."""
 
+import csv
+
 import numpy as np
 import pytest
 import tifffile
@@ -51,6 +53,15 @@ def test_fits_keeps_its_header(deconvolve, tmp_path, kind):
     assert header["REMARK"] == image.header["REMARK"] and header.count("BUNIT") == 1
     assert not {"BZERO", "CHECKSUM", "ZIMAGE", "TFORM1"} & set(header)
     np.testing.assert_allclose(WCS(header).all_pix2world(3, 4, 0), sky().all_pix2world(3, 4, 0), rtol=1e-12)
+
+
+def test_blank_pixels_are_left_out_of_the_fit(deconvolve, tmp_path):
+    values = spots(20, 24).astype("i2")
+    fits.writeto(tmp_path / "whole.fits", values)
+    values[3, 10] = -32768
+    fits.writeto(tmp_path / "a.fits", values, fits.Header({"BLANK": -32768}))
+    (whole, _), (result, notes) = deconvolve("whole.fits", "x.fits"), deconvolve("a.fits", "x.fits")
+    assert "missing: 1" in notes and np.nansum(result) == pytest.approx(whole.sum(), rel=0.02)
 
 
 def test_fits_keeps_its_distortion_tables(deconvolve, tmp_path):
@@ -115,3 +126,35 @@ def test_png_spreads_other_values_over_its_levels(deconvolve, tmp_path):
     result, notes = deconvolve("a.npy", "x.png")
     np.testing.assert_allclose(Image.open(tmp_path / "x.png"), 65535 * result / result.max(), atol=0.51)
     assert "scaled" in notes
+
+
+@pytest.mark.parametrize(
+    "axis", [np.arange(40) / 8, 900 - 2 * np.arange(40), [f"10:{k:02}" for k in range(40)]]
+)
+@pytest.mark.parametrize(
+    ("names", "written"),
+    [
+        (["Time, s", "Height"], ["Time, s", "Height"]),
+        (["=cmd|x", "a;@SUM(A)"], ["'=cmd|x", "a;'@SUM(A)"]),
+        (None, None),
+    ],
+)
+def test_a_trace_keeps_its_axis_and_names(deconvolve, tmp_path, axis, names, written):
+    def rows():
+        with open(tmp_path / "x.csv", newline="") as file:
+            return list(csv.reader(file))
+
+    with open(tmp_path / "a.csv", "w", newline="") as file:
+        csv.writer(file).writerows([*([names] if names else []), *zip(axis, spots(40), strict=True)])
+    result, _ = deconvolve("a.csv", "x.csv")
+    assert len(rows()) == 40 + bool(names) and (not names or rows()[0] == written)
+    places, values = zip(*rows()[-40:], strict=True)
+    assert list(map(type(axis[0]), places)) == list(axis)
+    np.testing.assert_allclose(np.array(values, float), result, atol=1e-9)
+    deconvolve("a.csv", "x.csv", "--column", 2)
+    np.testing.assert_allclose(np.array(rows(), float), result[:, None], atol=1e-9)
+
+
+def test_two_signals_are_not_a_trace_and_its_axis(ssnal, tmp_path):
+    np.savetxt(tmp_path / "a.csv", spots(2, 40).T, delimiter=",")
+    assert "--column" in ssnal.refusal("deconvolve", "a.csv", "--psf", "gaussian:1", "-o", "x.csv")

@@ -100,7 +100,6 @@ impl Array {
 
     /// Turns such a table into the trace of its second column, and keeps the first for the output. Returns a
     /// note on that, or `None` for any other array.
-    #[allow(dead_code)]
     pub fn take_axis_column(&mut self) -> Option<&'static str> {
         if !self.has_axis_column() {
             return None;

@@ -14,7 +14,6 @@ fn with_trace() -> Folder {
 #[test]
 fn a_trace_is_recovered_in_its_own_units() {
     let folder = with_trace();
-    folder.refuses("deconvolve t.csv --psf k.csv -o x.csv", "--column 2");
     let report =
         folder.report("deconvolve t.csv --column signal --psf k.csv -o x.csv --noise 0.01 --preview p.png");
     let expected: Vec<f64> = (0..64).map(|i| if i == 20 { 80.0 } else { 0.0 }).collect();

@@ -73,6 +73,10 @@ fn name_axes(image: &mut Array, psf_rank: Option<usize>) -> Result<()> {
         );
         return Ok(());
     }
+    if let Some(note) = image.take_axis_column() {
+        say("note", note);
+        return Ok(());
+    }
     if let ("text", &[_, columns]) = (image.format, image.shape.as_slice()) {
         bail!(
             "the table has {columns} columns, perhaps a time beside the signal; choose the signal by name or number, as in \

@@ -24,7 +24,7 @@ pub struct Arguments {
     image: PathBuf,
     #[arg(long, value_name = "FILE|MODEL", required = true, help = format!("{SOURCE_HELP}. Repeat it for each channel"))]
     psf: Vec<Source>,
-    /// Where the result goes: .tif, .npy, .csv, .tsv, .txt or .wav
+    /// Where the result goes: .tif, .fits, .png, .npy, .csv, .tsv, .txt or .wav
     #[arg(long, short, value_name = "OUT.tif")]
     output: PathBuf,
     /// Draw the input, the result, the residual and the gap's descent

@@ -21,7 +21,7 @@ pub struct Arguments {
     /// The problem file
     #[arg(value_name = "PROBLEM.toml")]
     problem: PathBuf,
-    /// Where x goes: .npy, .tif, .csv, .tsv, .txt or .wav
+    /// Where x goes: .npy, .tif, .fits, .png, .csv, .tsv, .txt or .wav
     #[arg(long, short, value_name = "X.npy")]
     output: PathBuf,
     /// λ as a share of the least λ at which x = 0 is optimal, in place of the file's
