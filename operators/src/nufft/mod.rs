@@ -148,7 +148,7 @@ impl LinearOperator for Nufft {
     fn apply_adjoint(&self, y: &[Complex64], x: &mut [Complex64]) -> Result {
         let mut grid = self.scratch.take(shape::len(&self.gridding.shape))?;
         y.chunks(self.points).zip(x.chunks_mut(shape::len(&self.samples))).try_for_each(|(y, x)| {
-            self.gridding.spread(y, &mut grid);
+            self.gridding.spread(y, &mut grid)?;
             self.fft.backward(&mut grid, x)
         })
     }

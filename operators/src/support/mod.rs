@@ -3,6 +3,7 @@
 pub(crate) mod limits;
 pub(crate) mod pages;
 pub(crate) mod parallel;
+pub(crate) mod quad;
 pub(crate) mod scratch;
 pub(crate) mod shape;
 pub(crate) mod shuffle;

@@ -110,10 +110,15 @@ fn first_aligned(values: &[f64]) -> usize {
 /// `vec![value; len]`, with an error in place of an abort if memory runs out.
 pub(crate) fn filled<T: Clone>(len: usize, value: T) -> Result<Vec<T>> {
     let mut vector = Vec::new();
-    vector.try_reserve_exact(len).map_err(|_| out_of_memory::<T>(len))?;
+    reserve(&mut vector, len)?;
     prefer_huge_pages(&mut vector);
     vector.resize(len, value);
     Ok(vector)
+}
+
+/// Makes room for `len` more values, with an error in place of an abort if memory runs out.
+pub(crate) fn reserve<T>(vector: &mut Vec<T>, len: usize) -> Result {
+    vector.try_reserve_exact(len).map_err(|_| out_of_memory::<T>(len))
 }
 
 /// As [`filled`] with zeros, but a large vector takes its memory only when and where it is written.

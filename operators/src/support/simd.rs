@@ -57,12 +57,6 @@ pub(crate) fn load<S: Simd>(values: &[f64]) -> S::f64s {
     bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[..S::F64_LANES]))
 }
 
-/// `a · b + c`, in one instruction if there is one, for loops over arrays that the compiler vectorises.
-#[inline(always)]
-pub(crate) fn multiply_add<S: Simd>(_: S, a: f64, b: f64, c: f64) -> f64 {
-    if S::F64_LANES > 1 { a.mul_add(b, c) } else { a * b + c }
-}
-
 /// Starts to bring `values[index]` into cache, for a walk that the processor cannot foresee. Any index will do.
 #[inline(always)]
 pub(crate) fn prefetch<T>(values: &[T], index: usize) {

@@ -16,7 +16,7 @@ use crate::support::limits::{MAX_PROJECTED_LEN, check_values, checked_len};
 /// `max(0, 1 − |u| / c) / c` of its value, where `c = max(|cos θ|, |sin θ|)`. A volume is projected slice
 /// by slice.
 pub fn radon(shape: &[usize], angles: &[f64], bins: usize) -> Result<Operator> {
-    project::<4>("radon", shape, angles, bins, |offset| (0.0, offset))
+    project::<2>("radon", shape, angles, bins, |offset| (0.0, offset))
 }
 
 /// Joseph's projection along a fan of rays from a point source to a flat detector, with the shapes, angles
@@ -49,14 +49,14 @@ pub fn fan_beam(
         "fan_beam: a source {source_distance} from the centre lies inside the image, which reaches {radius}; \
          give the distances in pixels"
     );
-    project::<2>("fan_beam", shape, angles, bins, |offset| {
+    project::<1>("fan_beam", shape, angles, bins, |offset| {
         let turn = (offset * bin_width).atan2(source_distance + detector_distance);
         (turn, source_distance * turn.sin())
     })
 }
 
 /// `ray` maps a bin's offset from the middle one to its ray's turn from the view and distance from the centre.
-fn project<const N: usize>(
+fn project<const IMAGES: usize>(
     name: &str,
     shape: &[usize],
     angles: &[f64],
@@ -72,7 +72,7 @@ fn project<const N: usize>(
     check_values(&format!("{name}: `angles`"), &ndarray::aview1(angles))?;
     let sinogram = [angles.len(), bins];
     checked_len(&format!("{name}: the output"), &[&shape[..shape.len() - 2], &sinogram].concat())?;
-    let projector = Projector::<N>::new(shape, sinogram, |view, bin| {
+    let projector = Projector::<IMAGES>::new(shape, sinogram, |view, bin| {
         let (turn, distance) = ray(bin as f64 - (bins - 1) as f64 / 2.0);
         (angles[view] + turn, distance)
     })?;

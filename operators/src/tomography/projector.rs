@@ -3,7 +3,7 @@
 use super::strip::{Cells, LINES, Lines, Ray};
 use crate::error::Result;
 use crate::support::parallel::{Rows, share, share_with};
-use crate::support::scratch::{Scratch, filled};
+use crate::support::scratch::{Scratch, reserve};
 use crate::support::shape::{self, shapes};
 use crate::support::simd::vectorized;
 use crate::support::timing;
@@ -18,8 +18,8 @@ struct Family {
     rays: Vec<Ray>,
 }
 
-/// With `N = 4`, bin `bins − 1 − k` of each view must be bin `k` turned by a half turn. With 2, any rays do.
-pub(super) struct Projector<const N: usize> {
+/// With two `IMAGES`, bin `bins − 1 − k` of each view must be bin `k` turned by a half turn. With one, any rays do.
+pub(super) struct Projector<const IMAGES: usize> {
     input: Vec<usize>,
     output: Vec<usize>,
     views: usize,
@@ -29,7 +29,7 @@ pub(super) struct Projector<const N: usize> {
     images: Scratch,
 }
 
-impl<const N: usize> Projector<N> {
+impl<const IMAGES: usize> Projector<IMAGES> {
     /// `line(view, bin)` gives the `(φ, u)` of the ray `column · cos φ − row · sin φ = u`, about the centre.
     pub(super) fn new(
         shape: &[usize],
@@ -42,25 +42,19 @@ impl<const N: usize> Projector<N> {
             Lines { count: columns, len: rows, strides: [1, columns] },
         ]
         .map(|lines| Family { lines, rays: Vec::new() });
+        families.iter_mut().try_for_each(|family| reserve(&mut family.rays, views * bins))?;
         let centre = |len: usize| (len - 1) as f64 / 2.0;
-        let ray = |entry: usize| {
-            let (angle, offset) = line(entry / bins, entry % bins);
+        for (view, bin) in (0..views).flat_map(|view| (0..bins).map(move |bin| (view, bin))) {
+            let (angle, offset) = line(view, bin);
             let (sin, cos) = angle.sin_cos();
-            let (family, slope, offset, lines) = match cos.abs() >= sin.abs() {
-                true => (0, sin / cos, offset / cos, [rows, columns]),
-                false => (1, cos / sin, -offset / sin, [columns, rows]),
+            let (Family { lines, rays }, slope, offset) = match cos.abs() >= sin.abs() {
+                true => (&mut families[0], sin / cos, offset / cos),
+                false => (&mut families[1], cos / sin, -offset / sin),
             };
-            let start = centre(lines[1]) + offset - centre(lines[0]) * slope;
-            let entries = [entry, entry - entry % bins + (bins - 1 - entry % bins)].map(|entry| entry as u32);
-            (family, Ray { start, slope, length: cos.abs().max(sin.abs()).recip(), entries })
-        };
-        for (index, family) in families.iter_mut().enumerate() {
-            family.rays = filled(views * bins, Ray::default())?;
-            let own = (0..views * bins).map(ray).filter(|&(family, _)| family == index);
-            let count = family.rays.iter_mut().zip(own).map(|(slot, (_, ray))| *slot = ray).count();
-            family.rays.truncate(count);
-            family.rays.shrink_to_fit();
+            let entries = [bin, bins - 1 - bin].map(|bin| (view * bins + bin) as u32);
+            rays.push(lines.ray(centre(lines.len) + offset - centre(lines.count) * slope, slope, entries));
         }
+        families.iter_mut().for_each(|family| family.rays.shrink_to_fit());
         let (input, output) = (shape.to_vec(), [leading, &[views, bins]].concat());
         Ok(Self {
             input,
@@ -79,7 +73,7 @@ impl<const N: usize> Projector<N> {
 
     /// Nanoseconds for one family on one slice.
     fn duration_of(&self, family: &Family) -> f64 {
-        let crossings = family.rays.len() as f64 * (family.lines.strips(N / 2) * LINES) as f64;
+        let crossings = family.rays.len() as f64 * (family.lines.strips(IMAGES) * LINES) as f64;
         timing::CROSSING * crossings + 2.0 * timing::INDEXED * self.pixels() as f64
     }
 
@@ -94,10 +88,10 @@ impl<const N: usize> Projector<N> {
         for Family { lines, rays } in &self.families {
             let position = |entry| rays.partition_point(|ray| (ray.entries[0] as usize) < entry);
             let rays = &rays[position(first)..position(first + sinogram.len())];
-            let table = table::<N>(lines, memory);
-            for strip in 0..if rays.is_empty() { 0 } else { lines.strips(N / 2) } {
-                vectorized!(lines.tabulate(pixels, strip, table));
-                vectorized!(lines.project((strip, table), rays, (first, sinogram)));
+            let table = table(lines, memory);
+            for strip in 0..if rays.is_empty() { 0 } else { lines.strips(IMAGES) } {
+                vectorized!(lines.tabulate::<IMAGES>(pixels, strip, table));
+                vectorized!(|simd| lines.project::<IMAGES>(simd, (strip, table), rays, (first, sinogram)));
             }
         }
     }
@@ -105,29 +99,34 @@ impl<const N: usize> Projector<N> {
     /// Back-projects one family for some slices, into the layout of [`Lines::collect`].
     fn back_project(&self, family: &Family, sinograms: &[f64], collected: &mut [f64]) -> Result {
         let (Family { lines, rays }, entries) = (family, self.views * self.bins);
-        let (strips, unit) = (lines.strips(N / 2), N / 2 * LINES * lines.len);
+        let (strips, unit) = (lines.strips(IMAGES), IMAGES * LINES * lines.len);
         let cost = self.duration_of(family) * (sinograms.len() / entries) as f64;
         share_with(Rows(collected, unit), cost, self.memory(), |first, Rows(collected, _), memory| {
-            let table = table::<N>(lines, memory);
+            let table = table(lines, memory);
             for (index, pixels) in (first..).zip(collected.chunks_mut(unit)) {
                 let sinogram = &sinograms[index / strips * entries..][..entries];
-                vectorized!(lines.back_project((index % strips, table), rays, sinogram));
-                vectorized!(lines.collect(table, pixels));
+                vectorized!(|simd| lines.back_project::<IMAGES>(
+                    simd,
+                    (index % strips, table),
+                    rays,
+                    sinogram
+                ));
+                vectorized!(lines.collect::<IMAGES>(table, pixels));
             }
         })
     }
 
     fn memory(&self) -> (&Scratch, usize) {
         let [rows, columns] = self.families.each_ref().map(|family| family.lines.places());
-        (&self.tables, rows.max(columns) * LINES * N)
+        (&self.tables, rows.max(columns) * LINES * 4)
     }
 }
 
-fn table<'a, const N: usize>(lines: &Lines, memory: &'a mut [f64]) -> &'a mut [Cells<N>] {
-    &mut memory.as_chunks_mut::<N>().0.as_chunks_mut::<LINES>().0[..lines.places()]
+fn table<'a>(lines: &Lines, memory: &'a mut [f64]) -> &'a mut [Cells] {
+    &mut memory.as_chunks_mut::<4>().0.as_chunks_mut::<LINES>().0[..lines.places()]
 }
 
-impl<const N: usize> LinearOperator for Projector<N> {
+impl<const IMAGES: usize> LinearOperator for Projector<IMAGES> {
     type Input = f64;
     type Output = f64;
     shapes!(input, output);
@@ -147,7 +146,7 @@ impl<const N: usize> LinearOperator for Projector<N> {
         let (pixels, entries) = (self.pixels(), self.views * self.bins);
         let batch = BATCH.div_ceil(pixels).min(x.len() / pixels);
         let [rows, columns] = self.families.each_ref().map(|family| family.lines);
-        let lens = [rows, columns].map(|lines| lines.strips(N / 2) * N / 2 * LINES * lines.len);
+        let lens = [rows, columns].map(|lines| lines.strips(IMAGES) * IMAGES * LINES * lines.len);
         let mut memory = self.images.take::<f64>(batch * (lens[0] + lens[1]))?;
         for (x, y) in x.chunks_mut(batch * pixels).zip(y.chunks(batch * entries)) {
             let slices = x.len() / pixels;
@@ -158,13 +157,13 @@ impl<const N: usize> LinearOperator for Projector<N> {
             share(Rows(x, rows.len), cost, |first, Rows(x, _)| {
                 for (index, x) in (first..).zip(x.chunks_mut(rows.len)) {
                     let (slice, row) = (index / rows.count, index % rows.count);
-                    let (start, turned) = rows.collected(row, N / 2);
+                    let (start, turned) = rows.collected(row, IMAGES);
                     x.copy_from_slice(&by_rows[slice * lens[0] + start..][..rows.len]);
                     if turned {
                         x.reverse();
                     }
                     for (column, x) in x.iter_mut().enumerate() {
-                        let (start, turned) = columns.collected(column, N / 2);
+                        let (start, turned) = columns.collected(column, IMAGES);
                         *x += by_columns
                             [slice * lens[1] + start + if turned { rows.count - 1 - row } else { row }];
                     }

@@ -4,8 +4,10 @@
 //! image line by line, and interpolates linearly along each line. A cell here holds that interpolant
 //! between two pixels, as an intercept and a slope, so a crossing is one load and one multiply-add.
 //!
-//! A cell of `N` values serves `N / 2` images. The second is the image turned by a half turn, which parallel
-//! rays cross at the same places, so that only half of the lines need be walked.
+//! A cell has two intercepts and two slopes, for one or two `IMAGES`. The second is the image turned by a
+//! half turn, which parallel rays cross at the same places, so that only half of the lines need be walked.
+
+use crate::support::quad::Quads;
 
 /// Lines in a strip. The cells that neighbouring rays touch then stay in the nearest cache.
 pub(super) const LINES: usize = 16;
@@ -13,19 +15,22 @@ pub(super) const LINES: usize = 16;
 const WINDOW: usize = 2 * LINES;
 /// Empty places before the first pixel, so that a ray that enters from the side needs no clipping.
 const MARGIN: usize = LINES + 2;
-/// Bits after the point of a ray's place within its window.
-const FRACTION_BITS: u32 = 56;
+/// Bits after the point of a place in fixed point, which only picks the cell. That leaves room for any side.
+const FRACTION_BITS: u32 = 44;
+/// Places that move between the image and a table together, so that whole cache lines are used.
+const RUN: usize = 8;
 
 /// The cells of all lines of a strip at one place.
-pub(super) type Cells<const N: usize> = [[f64; N]; LINES];
+pub(super) type Cells = [[f64; 4]; LINES];
 
 /// A ray that crosses line `i` at the place `start + i · slope`, with `|slope| ≤ 1`.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Ray {
-    pub(super) start: f64,
-    pub(super) slope: f64,
-    /// Its length between two lines.
-    pub(super) length: f64,
+    /// Its start and slope among the places of a table, in fixed point.
+    fixed: [i64; 2],
+    /// Its length between two lines, and that times its start's coordinate and times its slope.
+    length: f64,
+    moments: [f64; 2],
     /// Its entry in the sinogram, and that of the ray turned by a half turn.
     pub(super) entries: [u32; 2],
 }
@@ -40,24 +45,22 @@ pub(super) struct Lines {
 }
 
 /// A ray's way through a strip.
-struct Walk<const N: usize> {
+struct Walk<S: Quads> {
     /// The first place of its window.
     window: usize,
     /// Its place within the window, and the change per line, in fixed point.
     fixed: [i64; 2],
     /// What multiplies a cell, and the change per line.
-    weights: [[f64; N]; 2],
+    weights: [S::Quad; 2],
 }
 
-impl<const N: usize> Walk<N> {
+impl<S: Quads> Walk<S> {
     /// The place within the window, and the weights, at the next line.
     #[inline(always)]
-    fn step(&mut self) -> (usize, [f64; N]) {
+    fn step(&mut self, simd: S) -> (usize, S::Quad) {
         let now = ((self.fixed[0] >> FRACTION_BITS) as usize % WINDOW, self.weights[0]);
         self.fixed[0] = self.fixed[0].wrapping_add(self.fixed[1]);
-        for lane in 0..N {
-            self.weights[0][lane] += self.weights[1][lane];
-        }
+        self.weights[0] = simd.plus(self.weights[0], self.weights[1]);
         now
     }
 }
@@ -85,66 +88,91 @@ impl Lines {
         ((self.count + images - 1 - image) / images).saturating_sub(strip * LINES).min(LINES)
     }
 
+    pub(super) fn ray(&self, start: f64, slope: f64, entries: [u32; 2]) -> Ray {
+        // A ray from further out never reaches the image.
+        let far = (self.count + self.len + WINDOW) as f64;
+        let (start, length) = (start.clamp(-far, far), slope.hypot(1.0));
+        let fixed = [start + MARGIN as f64, slope]
+            .map(|value| (value * (1_u64 << FRACTION_BITS) as f64).round() as i64);
+        Ray { fixed, length, moments: [length * (start - (self.len / 2) as f64), length * slope], entries }
+    }
+
+    /// A ray's way through the strip that starts at `line`, given both as a whole and as a real number.
     #[inline(always)]
-    fn walk<const N: usize>(&self, ray: &Ray, strip: usize) -> Option<Walk<N>> {
-        let first = ray.start + (strip * LINES) as f64 * ray.slope;
-        let last = first + (LINES - 1) as f64 * ray.slope;
-        let (low, high) = if first < last { (first, last) } else { (last, first) };
-        if !(high > -1.0 && low < self.len as f64) {
+    fn walk<S: Quads>(&self, simd: S, ray: &Ray, line: (i64, f64)) -> Option<Walk<S>> {
+        let [start, slope] = ray.fixed;
+        let first = start.wrapping_add(slope.wrapping_mul(line.0));
+        let last = first.wrapping_add(slope.wrapping_mul(LINES as i64 - 1));
+        let (low, high) = (first.min(last) >> FRACTION_BITS, first.max(last) >> FRACTION_BITS);
+        if high < MARGIN as i64 - 1 || low >= (MARGIN + self.len) as i64 {
             return None;
         }
-        // One place to spare, since the fixed-point walk rounds differently.
-        let window = (low + (MARGIN - 1) as f64) as i32;
-        let (unit, centred) = ((1_u64 << FRACTION_BITS) as f64, first - (self.len / 2) as f64);
-        let within = first - f64::from(window - MARGIN as i32);
-        let lanes =
-            |intercept, slope| std::array::from_fn(|lane| if lane < N / 2 { intercept } else { slope });
+        let moment = ray.moments[0] + line.1 * ray.moments[1];
         Some(Walk {
-            window: window as usize,
-            fixed: [(within * unit) as i64, (ray.slope * unit) as i64],
-            weights: [lanes(1.0, centred), lanes(0.0, ray.slope)],
+            window: low as usize,
+            fixed: [first.wrapping_sub(low << FRACTION_BITS), slope],
+            weights: [
+                simd.quad([ray.length, ray.length, moment, moment]),
+                simd.quad([0.0, 0.0, ray.moments[1], ray.moments[1]]),
+            ],
         })
     }
 
     /// Fills the table of a strip from the image.
     #[inline(always)]
-    pub(super) fn tabulate<const N: usize>(&self, pixels: &[f64], strip: usize, table: &mut [Cells<N>]) {
-        table[..MARGIN - 1].fill([[0.0; N]; LINES]);
-        table[MARGIN + self.len..].fill([[0.0; N]; LINES]);
-        let mut here = [[0.0; LINES]; 2];
-        for (along, cells) in table[MARGIN - 1..MARGIN + self.len].iter_mut().enumerate() {
-            let mut next = [[0.0; LINES]; 2];
-            for (image, next) in next.iter_mut().enumerate().take(if along < self.len { N / 2 } else { 0 }) {
-                for (line, next) in next.iter_mut().enumerate().take(self.lines_in(strip, image, N / 2)) {
-                    let index = (strip * LINES + line) * self.strides[0] + along * self.strides[1];
-                    *next = pixels[if image == 0 { index } else { pixels.len() - 1 - index }];
+    pub(super) fn tabulate<const IMAGES: usize>(&self, pixels: &[f64], strip: usize, table: &mut [Cells]) {
+        table[..MARGIN].fill([[0.0; 4]; LINES]);
+        table[MARGIN + self.len..].fill([[0.0; 4]; LINES]);
+        let lines = [0, 1].map(|image| if image < IMAGES { self.lines_in(strip, image, IMAGES) } else { 0 });
+        for first in (0..self.len).step_by(RUN) {
+            let run = &mut table[MARGIN + first - 1..MARGIN + self.len.min(first + RUN)];
+            for line in 0..LINES {
+                let mut index = (strip * LINES + line) * self.strides[0] + first * self.strides[1];
+                for cells in &mut run[1..] {
+                    for image in 0..2 {
+                        let index = if image == 0 { index } else { (pixels.len() - 1).wrapping_sub(index) };
+                        cells[line][image] = if line < lines[image] { pixels[index] } else { 0.0 };
+                    }
+                    index = index.wrapping_add(self.strides[1]);
                 }
             }
-            let coordinate = self.coordinate(MARGIN - 1 + along);
-            for (line, cell) in cells.iter_mut().enumerate() {
-                for image in 0..N / 2 {
-                    let slope = next[image][line] - here[image][line];
-                    (cell[image], cell[N / 2 + image]) = (here[image][line] - coordinate * slope, slope);
-                }
+            self.interpolate(run, MARGIN + first - 1);
+        }
+        self.interpolate(&mut table[MARGIN + self.len - 1..][..2], MARGIN + self.len - 1);
+    }
+
+    /// Turns the pixels in all places of a run but the last into interpolants.
+    #[inline(always)]
+    fn interpolate(&self, run: &mut [Cells], first: usize) {
+        for place in 1..run.len() {
+            let ((done, rest), coordinate) = (run.split_at_mut(place), self.coordinate(first + place - 1));
+            for (cell, next) in done[place - 1].iter_mut().zip(&rest[0]) {
+                let slopes = [next[0] - cell[0], next[1] - cell[1]];
+                *cell = [
+                    cell[0] - coordinate * slopes[0],
+                    cell[1] - coordinate * slopes[1],
+                    slopes[0],
+                    slopes[1],
+                ];
             }
-            here = next;
         }
     }
 
     /// The adjoint of [`Self::tabulate`], into `pixels[(image · LINES + line) · len + along]`.
     #[inline(always)]
-    pub(super) fn collect<const N: usize>(&self, table: &[Cells<N>], pixels: &mut [f64]) {
-        let mut from_before = [[0.0; LINES]; 2];
-        for (along, cells) in table[MARGIN - 1..MARGIN + self.len].iter().enumerate() {
-            let coordinate = self.coordinate(MARGIN - 1 + along);
-            for (line, cell) in cells.iter().enumerate() {
-                for image in 0..N / 2 {
-                    let to_next = cell[N / 2 + image] - coordinate * cell[image];
-                    if along > 0 {
-                        pixels[(image * LINES + line) * self.len + along - 1] =
-                            from_before[image][line] + (cell[image] - to_next);
-                    }
-                    from_before[image][line] = to_next;
+    pub(super) fn collect<const IMAGES: usize>(&self, table: &[Cells], pixels: &mut [f64]) {
+        for first in (0..self.len).step_by(RUN) {
+            let (run, before) = (first..self.len.min(first + RUN), MARGIN + first - 1);
+            for (row, pixels) in pixels.chunks_exact_mut(self.len).enumerate() {
+                let (image, line, mut coordinate) =
+                    (row / LINES % IMAGES, row % LINES, self.coordinate(before));
+                let cell = &table[before][line];
+                let mut from_before = cell[2 + image] - coordinate * cell[image];
+                for (pixel, cells) in pixels[run.clone()].iter_mut().zip(&table[before + 1..]) {
+                    coordinate += 1.0;
+                    let to_next = cells[line][2 + image] - coordinate * cells[line][image];
+                    *pixel = from_before + (cells[line][image] - to_next);
+                    from_before = to_next;
                 }
             }
         }
@@ -160,53 +188,53 @@ impl Lines {
 
     /// Adds each ray's integral over a strip to `sinogram`, which starts at the entry `first`.
     #[inline(always)]
-    pub(super) fn project<const N: usize>(
-        &self,
-        (strip, table): (usize, &[Cells<N>]),
+    #[allow(clippy::needless_range_loop, reason = "the line is the inner index")]
+    pub(super) fn project<const IMAGES: usize>(
+        self,
+        simd: impl Quads,
+        (strip, table): (usize, &[Cells]),
         rays: &[Ray],
         (first, sinogram): (usize, &mut [f64]),
     ) {
+        let start = ((strip * LINES) as i64, (strip * LINES) as f64);
         for ray in rays {
-            let Some(mut walk) = self.walk::<N>(ray, strip) else { continue };
+            let Some(mut walk) = self.walk(simd, ray, start) else { continue };
             let window = &table[walk.window..][..WINDOW];
-            // Two sums hide the latency of an addition.
-            let mut sums = [[0.0; N]; 2];
+            // Two sums hide the latency of a multiply-add.
+            let mut sums = [simd.quad([0.0; 4]); 2];
             for line in 0..LINES {
-                let (place, weights) = walk.step();
-                for lane in 0..N {
-                    sums[line % 2][lane] += weights[lane] * window[place][line][lane];
-                }
+                let (place, weights) = walk.step(simd);
+                sums = [sums[1], simd.multiply_add(weights, simd.load(&window[place][line]), sums[0])];
             }
-            let total = |lane: usize| sums[0][lane] + sums[1][lane];
-            for image in 0..N / 2 {
-                sinogram[ray.entries[image] as usize - first] +=
-                    ray.length * (total(image) + total(N / 2 + image));
+            let sums = simd.values(simd.plus(sums[0], sums[1]));
+            for image in 0..IMAGES {
+                sinogram[(ray.entries[image] as usize).wrapping_sub(first)] += sums[image] + sums[2 + image];
             }
         }
     }
 
     /// The adjoint of [`Self::project`].
     #[inline(always)]
-    pub(super) fn back_project<const N: usize>(
-        &self,
-        (strip, table): (usize, &mut [Cells<N>]),
+    #[allow(clippy::needless_range_loop, reason = "the line is the inner index")]
+    pub(super) fn back_project<const IMAGES: usize>(
+        self,
+        simd: impl Quads,
+        (strip, table): (usize, &mut [Cells]),
         rays: &[Ray],
         sinogram: &[f64],
     ) {
-        table.fill([[0.0; N]; LINES]);
+        table.fill([[0.0; 4]; LINES]);
+        let start = ((strip * LINES) as i64, (strip * LINES) as f64);
         for ray in rays {
-            let Some(mut walk) = self.walk::<N>(ray, strip) else { continue };
+            let Some(mut walk) = self.walk(simd, ray, start) else { continue };
             let window = &mut table[walk.window..][..WINDOW];
-            for lane in 0..N {
-                let value = ray.length * sinogram[ray.entries[lane % (N / 2)] as usize];
-                walk.weights[0][lane] *= value;
-                walk.weights[1][lane] *= value;
-            }
-            #[allow(clippy::needless_range_loop, reason = "the line is the inner index")]
+            let (own, turned) =
+                (sinogram[ray.entries[0] as usize], sinogram[ray.entries[IMAGES - 1] as usize]);
+            let values = simd.quad([own, turned, own, turned]);
             for line in 0..LINES {
-                let (place, weights) = walk.step();
-                let cell = &mut window[place][line];
-                *cell = std::array::from_fn(|lane| cell[lane] + weights[lane]);
+                let (place, weights) = walk.step(simd);
+                window[place][line] =
+                    simd.values(simd.multiply_add(weights, values, simd.load(&window[place][line])));
             }
         }
     }
