@@ -14,6 +14,7 @@ SUITES = {
     "python": "one PyLops operator under ssnal.lasso and under PyLops' FISTA",
     "paper": "nnz and η beside the paper's tables (needs --cases)",
     "kernels": "the operators against SciPy, PyWavelets, scikit-image, FINUFFT, SigPy and Rust crates",
+    "reconstruction": "radial MRI and sparse-view CT against SigPy and PyLops",
     "spots": "spot detection against Richardson-Lucy",
     "dask": "scaling over Dask workers",
 }

@@ -42,6 +42,30 @@ def files(tmp_path):
     np.save(tmp_path / "kernel.npy", np.full((3, 3), 1 / 9))
     (tmp_path / "train.libsvm").write_text("1 1:1 2:0.5\n-1 1:-1 3:2\n1 2:1 3:-1\n-1 1:0.5 2:-2\n")
     (tmp_path / "problem.toml").write_text(PROBLEMS[0])
+    for name, values in scans(rng).items():
+        np.save(tmp_path / name, values)
+
+
+def scans(rng):
+    """The files of the page on reconstruction."""
+    angles = np.pi * np.arange(12) / 12
+    chords = 2 * np.sqrt(np.maximum(20**2 - (np.arange(91) - 45 - 5 * np.cos(angles)[:, None]) ** 2, 0))
+    spokes = np.linspace(-0.5, 0.5, 32)[:, None] * np.c_[np.cos(angles), np.sin(angles)][:, None]
+    pixels = np.indices((32, 32)) - 16
+    maps = np.exp(np.tensordot(rng.normal(0, 0.03, (4, 2)) * (1 + 1j), pixels, 1)) / 2
+    waves = np.exp(-2j * np.pi * np.tensordot(spokes, pixels, 1)) / 32
+    psf = scipy.ndimage.gaussian_filter(np.pad([[1.0]], 15), 5)
+    molecules = scipy.ndimage.gaussian_filter(3000.0 * (rng.random((2, 64, 64)) < 0.001), (0, 5, 5))
+    return {
+        "angles": angles,
+        "sinogram": chords,
+        "spokes": spokes,
+        "maps": maps,
+        "kspace": np.tensordot(maps * (np.hypot(*pixels) < 10), waves, [(1, 2), (2, 3)]),
+        "readings": rng.normal(size=256),
+        "fine_psf": psf,
+        "frames": molecules.reshape(2, 16, 4, 16, 4).sum((2, 4)) + rng.normal(0, 3, (2, 16, 16)),
+    }
 
 
 @pytest.mark.parametrize("text", PROBLEMS, ids=range(len(PROBLEMS)))

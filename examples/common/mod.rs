@@ -1,6 +1,8 @@
 //! Random data and pictures for the examples.
 #![allow(dead_code, reason = "each example uses a part")]
 
+pub mod images;
+
 use std::error::Error;
 use std::f64::consts::TAU;
 use std::fs::File;
@@ -43,8 +45,11 @@ pub fn relative_error<'a>(found: impl IntoIterator<Item = &'a f64>, truth: &[f64
     (squares / truth.iter().map(|value| value * value).sum::<f64>()).sqrt()
 }
 
-pub fn report(solution: &Solution) {
+pub fn report<X, Y>(solution: &Solution<X, Y>) {
     let Solution { status, lambda, gap, nnz, applications, .. } = solution;
+    if !solution.terms.is_empty() {
+        return println!("{status}: gap {gap:.1e}, {applications} applications");
+    }
     println!("{status}: lambda {lambda:.3e}, gap {gap:.1e}, {nnz} entries, {applications} applications");
 }
 

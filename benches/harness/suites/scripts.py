@@ -9,6 +9,7 @@ from ..options import ROOT
 
 SCRIPTS = {
     "kernels": "operators/benches/against_scipy.py",
+    "reconstruction": "benches/reconstruction.py",
     "spots": "benches/spots.py",
     "dask": "benches/dask_scaling.py",
 }
@@ -16,7 +17,8 @@ SCRIPTS = {
 
 def run(bench: Bench, name: str) -> None:
     arguments = [str(bench.binary)] if name == "spots" else []
-    environment = os.environ | ({"PYTHONPATH": str(bench.package_folder)} if name == "dask" else {})
+    imports_package = name in ("dask", "reconstruction")
+    environment = os.environ | ({"PYTHONPATH": str(bench.package_folder)} if imports_package else {})
     command = [sys.executable, str(ROOT / SCRIPTS[name]), *arguments]
     done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True)
     print(done.stdout, flush=True)

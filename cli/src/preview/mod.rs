@@ -26,7 +26,7 @@ pub const MAX_SHOWN: usize = 4;
 /// One channel or time point.
 pub struct Shown<'a> {
     pub label: String,
-    /// The input, the result and the residual.
+    /// The input, the result and the residual, each of one to three axes.
     pub arrays: [ArrayViewD<'a, f64>; 3],
 }
 
@@ -47,14 +47,17 @@ pub fn write(
 ) -> Result<()> {
     let mut rows: Vec<Vec<(String, Canvas)>> = Vec::new();
     for Shown { label, arrays } in shown {
-        let views: &[_] = match arrays[0].ndim() {
-            3 => &[(Some(Axis(0)), ", max over Z", 1.0), (Some(Axis(1)), ", max over Y", aspect)],
-            _ => &[(None, "", 1.0)],
+        let views: &[_] = match arrays.iter().any(|array| array.ndim() == 3) {
+            true => &[(Some(Axis(0)), ", max over Z", 1.0), (Some(Axis(1)), ", max over Y", aspect)],
+            false => &[(None, "", 1.0)],
         };
         for &(along, view, aspect) in views {
             let kinds = [("input", Tone::Grey), ("result", Tone::Grey), ("residual", Tone::Signed)];
             let mut row = Vec::new();
             for (array, (name, tone)) in arrays.iter().zip(kinds) {
+                // A sinogram or a list of samples may stand beside a volume.
+                let (along, view, aspect) =
+                    if array.ndim() == 3 { (along, view, aspect) } else { (None, "", 1.0) };
                 let flat = along.map_or_else(|| array.to_owned(), |axis| tone.project(array, axis));
                 let (panel, [low, high]) = match flat.view().into_dimensionality::<Ix2>() {
                     Ok(image) => panels::image(image, tone, aspect),
@@ -74,7 +77,9 @@ pub fn write(
     let [low, high] = range.map(|exponent| short(10_f64.powf(exponent), 2));
     rows.push(vec![(format!("duality gap by step, logarithmic, {high} to {low}; {caption}"), descent)]);
 
-    let height = |row: &[(String, Canvas)]| CAPTION + row[0].1.height() + GAP;
+    let height = |row: &[(String, Canvas)]| {
+        CAPTION + row.iter().map(|(_, panel)| panel.height()).fold(0, usize::max) + GAP
+    };
     let mut page =
         Canvas::new(width + 2 * GAP, GAP + rows.iter().map(|row| height(row)).sum::<usize>(), PAPER);
     let mut top = GAP;

@@ -3,6 +3,7 @@
 mod keys;
 mod model;
 mod operator;
+mod output;
 mod task;
 mod term;
 
@@ -14,6 +15,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 use self::keys::{Keys, Sources};
 pub use self::model::{Model, Number};
 pub use self::operator::Recipe;
+pub use self::output::{Outputs, Part};
 pub use self::task::{Target, Task};
 pub use self::term::TermRecipe;
 use crate::files::{Array, decode_text, read_bytes};
@@ -24,7 +26,8 @@ const VERSION: usize = 1;
 
 /// The keys of the top level.
 fn known_keys() -> Vec<&'static str> {
-    [&["version", "data", "operator", "term", "total_variation"], model::KEYS, task::KEYS].concat()
+    [&["version", "data", "operator", "term", "total_variation"], model::KEYS, output::KEYS, task::KEYS]
+        .concat()
 }
 
 /// A problem with all its arrays read.
@@ -34,6 +37,7 @@ pub struct ProblemFile {
     pub data: Array,
     pub model: Model,
     pub task: Task,
+    pub outputs: Outputs,
     /// Every file that it refers to.
     pub inputs: Vec<PathBuf>,
     /// What the readers of those files had to say.
@@ -67,6 +71,7 @@ impl ProblemFile {
             data,
             model,
             task,
+            outputs: Outputs::read(keys)?,
             inputs: sources.paths.take(),
             notes: sources.notes.take(),
         })

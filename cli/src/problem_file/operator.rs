@@ -73,7 +73,11 @@ fn recipe(build: impl FnOnce() -> Result<AnyOperator> + Send + 'static) -> Recip
 
 /// The product of the file's `[[operator]]` tables.
 pub fn read(file: Keys) -> Result<Recipe> {
-    combination("product", file.need("operator", Keys::tables)?, 0)
+    product(file.need("operator", Keys::tables)?)
+}
+
+pub fn product(tables: Vec<Keys>) -> Result<Recipe> {
+    combination("product", tables, 0)
 }
 
 fn combination(kind: &'static str, tables: Vec<Keys>, depth: usize) -> Result<Recipe> {

@@ -5,6 +5,7 @@ use ndarray::{ArrayD, Axis};
 use serde_json::{Value, json};
 use ssnal::{BatchItem, Lambdas, LinearOperator, Operator, Problem, Settings, Solution, Status, Term};
 
+use super::rendering::Rendering;
 use crate::commands::run::describe;
 use crate::files::{Array, ArrayOutput};
 use crate::limits::checked_len;
@@ -20,10 +21,13 @@ pub struct Job<'a> {
     pub batch: bool,
     pub settings: Settings,
     pub output: &'a ArrayOutput,
+    pub rendering: &'a Rendering,
 }
 
 pub struct Answer {
     pub x: Array,
+    /// The array to write, without its values.
+    pub blank: Array,
     pub report: Value,
     /// That of the first solution that is not converged, if any.
     pub status: Status,
@@ -42,8 +46,9 @@ impl Job<'_> {
         };
         let shape: Vec<usize> = stacked.iter().chain(operator.input_shape()).copied().collect();
         checked_len(&shape)?;
-        let mut x = Array { complex: X::PARTS == 2, ..self.data.blank(&shape) };
-        self.output.check_fits(&x)?;
+        let mut x = Array { complex: X::PARTS == 2, ..Array::real(shape, Vec::new()) };
+        let mut blank = self.rendering.blank(&self.data, &x, stacked)?;
+        self.output.check_fits(&blank)?;
         if let ("text", &[rows, columns], false) = (self.data.format, self.data.shape.as_slice(), self.batch)
         {
             ensure!(
@@ -76,9 +81,9 @@ impl Job<'_> {
         }
         if stacked.is_some() {
             // A path that was stopped is shorter than planned.
-            x.shape[0] = solutions.len();
+            (x.shape[0], blank.shape[0]) = (solutions.len(), solutions.len());
         }
-        let mut answer = summarise(x, &solutions, stacked.is_some());
+        let mut answer = summarise(x, blank, &solutions, stacked.is_some());
         choice.into_iter().for_each(|choice| answer.report["cross_validation"] = choice);
         Ok(answer)
     }
@@ -113,7 +118,7 @@ fn items<X: Number, Y: Number>(data: &ArrayD<Y>, target: &Target) -> Result<Vec<
     Ok(items.zip(values).map(|(item, &value)| set(item, value)).collect())
 }
 
-fn summarise<X, Y>(x: Array, solutions: &[Solution<X, Y>], stacked: bool) -> Answer {
+fn summarise<X, Y>(x: Array, blank: Array, solutions: &[Solution<X, Y>], stacked: bool) -> Answer {
     let mut statuses = solutions.iter().map(|solution| solution.status);
     let status = statuses.find(|&status| status != Status::Converged).unwrap_or(Status::Converged);
     let gap = solutions.iter().map(|solution| solution.gap).fold(0.0, f64::max);
@@ -126,5 +131,5 @@ fn summarise<X, Y>(x: Array, solutions: &[Solution<X, Y>], stacked: bool) -> Ans
             "applications": solutions.iter().map(|solution| solution.applications).sum::<usize>(),
         }),
     };
-    Answer { x, report, status, gap }
+    Answer { x, blank, report, status, gap }
 }

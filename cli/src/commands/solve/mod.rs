@@ -1,6 +1,7 @@
 //! `ssnal solve`.
 
 mod job;
+mod rendering;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -10,10 +11,12 @@ use ssnal::Settings;
 use ssnal::operators::AnyOperator;
 
 use self::job::Job;
+use self::rendering::{Rendering, Sketch};
 use super::run::{Run, SolverFlags, add_resources, conclude};
 use crate::console::{print_report, say};
 use crate::files::{ArrayOutput, Output};
 use crate::monitor::write_history;
+use crate::preview;
 use crate::problem_file::{ProblemFile, Target};
 
 #[derive(clap::Args)]
@@ -48,12 +51,15 @@ pub struct Arguments {
     /// Write the seconds, applications, objective and gap of each step
     #[arg(long, value_name = "FILE.csv")]
     history: Option<PathBuf>,
+    /// Draw the data, the result, the residual and the gap
+    #[arg(long, value_name = "OUT.png")]
+    preview: Option<PathBuf>,
     #[command(flatten)]
     solver: SolverFlags,
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let ProblemFile { operator, terms, data, model, task, mut inputs, notes } =
+    let ProblemFile { operator, terms, data, model, task, outputs, mut inputs, notes } =
         ProblemFile::read(&arguments.problem)?;
     notes.iter().for_each(|note| say("note", note));
     let flagged = arguments.lambda.map(Target::Lambda).or(arguments.lambda_ratio.map(Target::LambdaRatio));
@@ -66,6 +72,9 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     inputs.push(arguments.output.clone());
     let history_output =
         arguments.history.as_deref().map(|path| Output::prepare(path, &inputs)).transpose()?;
+    inputs.extend(arguments.history.clone());
+    let preview_output =
+        arguments.preview.as_deref().map(|path| preview::prepare(path, &inputs)).transpose()?;
 
     let work = |settings: Settings| {
         let settings = arguments
@@ -75,6 +84,11 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
         let operator = operator().with_context(|| arguments.problem.display().to_string())?;
         let terms = terms.into_iter().map(|build| build(arguments.black_box)).collect::<Result<_>>();
         let terms = terms.with_context(|| arguments.problem.display().to_string())?;
+        let written = outputs.operator.map(|build| build()).transpose().context("`output`");
+        let written = written.with_context(|| arguments.problem.display().to_string())?;
+        let sketch =
+            preview_output.is_some().then(|| Sketch::new(&operator, &written, outputs.synthesis, &data));
+        let (sketch, rendering) = (sketch.transpose()?, Rendering { operator: written, part: outputs.part });
         let job = Job {
             data,
             model,
@@ -84,17 +98,23 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
             batch: task.batch,
             settings,
             output: &output,
+            rendering: &rendering,
         };
-        match if arguments.black_box { operator.black_box() } else { operator } {
+        let answer = match if arguments.black_box { operator.black_box() } else { operator } {
             AnyOperator::Real(operator) if !job.data.complex => job.solve(operator),
             operator if job.model.real => job.solve(operator.to_complex().real_input()),
             operator => job.solve(operator.to_complex()),
-        }
+        }?;
+        Ok((answer, rendering, sketch))
     };
-    let Run { result: mut answer, seconds, history } =
-        arguments.solver.run(arguments.tol, history_output.is_some(), work)?;
+    let Run { result: (mut answer, rendering, sketch), seconds, history } =
+        arguments.solver.run(arguments.tol, history_output.is_some() || preview_output.is_some(), work)?;
 
-    output.write(&answer.x)?.iter().for_each(|note| say("note", note));
+    let drawn = preview_output.zip(sketch).map(|(output, sketch)| (output, sketch, answer.x.clone()));
+    output.write(&rendering.fill(answer.blank, answer.x)?)?.iter().for_each(|note| say("note", note));
+    if let Some((output, sketch, x)) = drawn {
+        sketch.write(&output, &x, &history, &answer.status.to_string())?;
+    }
     history_output.map_or(Ok(()), |output| write_history(&output, &history))?;
     add_resources(&mut answer.report, seconds);
     print_report(&answer.report, arguments.json)?;
