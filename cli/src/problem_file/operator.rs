@@ -114,7 +114,7 @@ fn table(keys: Keys, depth: usize) -> Result<Recipe> {
     let name = keys.need("kind", Keys::text)?;
     let known = KINDS.iter().find(|kind| kind.0 == name);
     let &(kind, own_keys) = known.ok_or_else(|| unknown("kind", name, &KINDS.map(|kind| kind.0)))?;
-    if let Some(key) = super::known_keys().iter().find(|key| keys.has(key)) {
+    if let Some(key) = super::known_keys().iter().find(|key| keys.has(key) && !own_keys.contains(key)) {
         bail!("`{key}` belongs to the whole problem; move it above the first [[operator]]");
     }
     keys.allow(&[&COMMON_KEYS, own_keys].concat())?;

@@ -1,8 +1,8 @@
 //! The FFT of a *tile*: as many lines as a vector has lanes, stored as one [`Pair`] for each position.
 //!
-//! With one line in each lane no step shuffles, and an axis other than the last needs no transposition,
-//! which makes a grid about twice as fast as rustfft line by line. The forward transform leaves its bins
-//! in digit-reversed order and the inverse takes them so. Neither is normalised.
+//! With one line in each lane no step shuffles, and an axis other than the last needs no transposition.
+//! In the kernel benchmark, rustfft line by line takes about 1.4 times as long on 1024² and 128³. The forward
+//! transform leaves its bins in digit-reversed order and the inverse takes them so. Neither is normalised.
 
 use std::f64::consts::TAU;
 
