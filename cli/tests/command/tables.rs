@@ -170,6 +170,15 @@ fn the_header_is_found_under_settings_and_over_units() {
 }
 
 #[test]
+fn a_title_or_setting_with_a_number_is_not_data() {
+    for (content, column) in [("2020 run\n0.5\n1.5\n2.5\n", 1), ("Gain;5\n10:00;1\n10:01;2\n", 2)] {
+        Folder::new().write("t", content).refuses(&format!("inspect t --column {column}"), "line 1");
+    }
+    assert_reads("# made by me\n2020 run\n0.5 1 2\n1.5 3 4\n", &[], 12.0, "start at line 3");
+    assert_reads("Date: today\n2020 run\nid y z\na 1 2\nb 3 4\n", &["--column", "3"], 6.0, "start at line 4");
+}
+
+#[test]
 fn a_row_taken_for_units_is_noted() {
     assert_reads("y\nover\n2\n3\n", &["--column", "y"], 5.0, "line 2 (`over`) was taken for units");
 }

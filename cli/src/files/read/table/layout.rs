@@ -40,7 +40,14 @@ impl<'a> Layout<'a> {
             Header { width, ..found.unwrap_or_else(|| find(usual.min(width))) }
         };
 
-        let clean = rows.iter().position(|row| row.has_value && grid.stray_text(row, &numeric).is_none());
+        // Among times of day, as among numbers, a word in the first column marks a setting.
+        let timed = rows.last().is_some_and(|last| is_timestamp(grid.cell(last, 0)));
+        let is_setting = |row: &Row| {
+            timed && !grid.cell(row, 0).starts_with(char::is_numeric) && grid.opens_with_word(row)
+        };
+        let clean = rows
+            .iter()
+            .position(|row| row.has_value && grid.stray_text(row, &numeric).is_none() && !is_setting(row));
         // A column of remarks may pass for numeric, and then no row is clean.
         let mut first = clean
             .or((!selection.column.is_empty()).then_some(section.heading.len()))
@@ -58,9 +65,10 @@ impl<'a> Layout<'a> {
                 false
             } else if grid.opens_with_word(row) {
                 row.len == width && under_names() && has_chosen_numbers()
+            } else if grid.delimiter.is_some() {
+                row.len == width || under_names()
             } else {
-                row.len == width && (grid.delimiter.is_some() || selection.skip_lines.is_some())
-                    || under_names()
+                row.len >= width && (selection.skip_lines.is_some() || under_names())
             }
         };
         first = (section.heading.len()..first).find(|&index| is_measurement(index)).unwrap_or(first);

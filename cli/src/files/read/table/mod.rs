@@ -113,12 +113,10 @@ impl Table<'_> {
         // A remark to the right of the chosen columns may hold the delimiter.
         let reach = self.columns.iter().max().map_or(0, |last| last + 1);
         let ends_in_remark = |row: &Row| {
-            let remark = (reach..=expected).find(|&column| is_text(self.grid.cell(row, column)));
-            let is_shifted = |column: usize| self.layout.numeric[column] && column < expected;
-            row.len > expected
-                && remark.is_some_and(|column| {
-                    !is_shifted(column) && (column < expected || self.grid.delimiter.is_none())
-                })
+            let is_remark = |column: usize| {
+                self.layout.numeric.get(column) == Some(&false) && is_text(self.grid.cell(row, column))
+            };
+            row.len > expected && (reach..expected).any(is_remark)
         };
         let ragged = |row: &&Row| match self.grid.delimiter {
             None => row.len != expected && row.len > 0 && !ends_in_remark(row),

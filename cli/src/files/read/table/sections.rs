@@ -134,7 +134,7 @@ fn runs(grid: &Grid, rows: &[Row]) -> Vec<Range<usize>> {
 fn are_settings(grid: &Grid, rows: &[Row], has_header: bool, next: &[Row]) -> bool {
     let numeric = grid.numeric_columns(next);
     let is_setting = |row: &Row| {
-        grid.stray_text(row, &numeric).is_some() && !has_header
+        grid.stray_text(row, &numeric).is_some() && (!has_header || rows.len() == 1)
             || grid.opens_with_word(row) && !next.last().is_some_and(|last| grid.opens_with_word(last))
     };
     rows.iter().filter(|row| row.has_value).all(is_setting)
