@@ -34,6 +34,8 @@ from imaging_peers import joseph_matrix
 TOLERANCE = 1e-4
 # Multiples of our time: what each setting gets in the race, and where the winner is stopped.
 RACE, CAP = 1.0, 12.0
+# Well below the tolerance, and below the error of the kernel that SigPy is given.
+NUFFT_ACCURACY = 1e-6
 COILS = 8
 VIEWS = 60
 
@@ -66,7 +68,7 @@ def mri(side: int) -> Case:
     maps /= np.linalg.norm(maps, axis=0)
 
     def operator() -> operators.Operator:
-        return operators.nufft(maps.shape, points) @ operators.coil_maps(maps)
+        return operators.nufft(maps.shape, points, NUFFT_ACCURACY) @ operators.coil_maps(maps)
 
     clean = operator() @ (phantom(side) * np.exp(1j * down))
     b = clean + 0.01 * (rng.normal(size=clean.shape) + 1j * rng.normal(size=clean.shape))
