@@ -75,6 +75,8 @@ pub enum Route {
     StandIn,
     /// A sparse Cholesky factor of the Newton system under terms, as a preconditioner.
     SparseCholesky,
+    /// Proximal steps on a limited-memory model of the Gram matrix.
+    QuasiNewton,
 }
 
 impl fmt::Display for Route {
@@ -93,6 +95,7 @@ impl fmt::Display for Route {
             Self::PrimalDual => "primal_dual",
             Self::StandIn => "stand_in",
             Self::SparseCholesky => "sparse_cholesky",
+            Self::QuasiNewton => "quasi_newton",
         })
     }
 }

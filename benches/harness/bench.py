@@ -183,6 +183,11 @@ class Bench:
         facts = {"applications": sum(solution.applications for solution in solutions)}
         return Run(float(np.median(seconds)), worst, worst <= ROUNDING * TOLERANCE, facts=facts)
 
+    def own_ssnal(self, path: Path, ratio: float | None, cap: float) -> None:
+        """Add `--method ssnal` to the open row."""
+        if "method_ssnal" not in self.options.skip:
+            self._row["method_ssnal"], _ = self.solve(path, ratio, "--method", "ssnal", limit=cap)
+
     def own_fista(self, path: Path, ratio: float | None, cap: float) -> None:
         """Add `--method fista` to the open row."""
         if "fista" not in self.options.skip:

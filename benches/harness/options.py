@@ -9,6 +9,8 @@ SUITES = {
     "peers": "matrix-free problems against PyLops' FISTA, spgl1 and the ADMM baselines",
     "regression": "polynomial regression against skglm and celer",
     "families": "operator applications against FISTA's on generated families",
+    "budgets": "operator applications against fixed budgets, on problems that each need one method",
+    "matrices": "stored matrices against scikit-learn",
     "scale": "peak memory, and growth of time with size",
     "tasks": "paths, the noise-constrained form and other losses",
     "python": "one PyLops operator under ssnal.lasso and under PyLops' FISTA",
@@ -18,7 +20,7 @@ SUITES = {
     "spots": "spot detection against Richardson-Lucy",
     "dask": "scaling over Dask workers",
 }
-SKIPPABLE = ("fista", "pylops", "spgl1", "ladmm", "admm", "skglm", "celer", "apg")
+SKIPPABLE = ("method_ssnal", "fista", "pylops", "spgl1", "ladmm", "admm", "skglm", "celer", "apg")
 
 
 def parse() -> argparse.Namespace:

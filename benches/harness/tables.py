@@ -12,6 +12,7 @@ A ratio is the other solver's figure over ssnal's. ≥ marks a solver that was s
 there, with the best gap it reached in brackets. † marks a result saved from an earlier run."""
 
 NAMES = {
+    "method_ssnal": "`--method ssnal`",
     "fista": "ssnal's FISTA",
     "pylops": "PyLops FISTA",
     "ladmm": "linearised ADMM",

@@ -22,7 +22,8 @@ BLOCKS = {
 
 @pytest.mark.parametrize("page", [page for page, blocks in BLOCKS.items() if blocks])
 def test_page(page, tmp_path):
-    command = [sys.executable, "-W", "error:the solve stopped", "-c", "\n".join(BLOCKS[page])]
+    strict = "import ssnal, warnings; warnings.simplefilter('error', ssnal.ConvergenceWarning)"
+    command = [sys.executable, "-c", "\n".join([strict, *BLOCKS[page]])]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
     assert result.returncode == 0, result.stderr
 

@@ -131,19 +131,9 @@ impl Monitor {
         Ok((at_floor || idle >= LEAST_PATIENCE.max(self.observed - idle)).then_some(Verdict::Stalled))
     }
 
-    /// The best iterate as the judge saved it, and its gap.
-    pub fn best(&self) -> (&[f64], Gap) {
-        (&self.best.0, self.best.1)
-    }
-
     /// Iterates since the objective or the gap last improved.
     pub fn idle(&self) -> usize {
         self.record.idle
-    }
-
-    /// Counts progress from an iterate with this gap, which may be far behind the best.
-    pub fn start_over(&mut self, gap: Gap) {
-        self.record = Record::new(gap);
     }
 
     /// Reports an iterate, and tries to prove it if that is worth while. A proof outranks a limit.

@@ -54,6 +54,20 @@ impl<'a> ConjugateGradient<'a> {
         }
     }
 
+    /// Recomputes what follows from `w` with the true operator, after steps on a stand-in for an unweighted system:
+    /// two applications.
+    pub fn restate(&mut self, oracle: &mut Oracle, rhs: &[f64]) -> Step {
+        let System { face, shift, .. } = self.system;
+        scatter(&mut self.padded, &face.indices, &self.w);
+        self.image.resize(oracle.rows(), 0.0);
+        oracle.apply(&self.padded, &mut self.image)?;
+        oracle.adjoint(&self.image, &mut self.gram_product)?;
+        self.residual = gather(&self.gram_product, &face.indices);
+        face.add_product(shift, &self.w, &mut self.residual);
+        update(&mut self.residual, [rhs], |product, [rhs]| rhs - product);
+        Ok(())
+    }
+
     /// One step, for two applications. Returns false if none is possible: the residual is zero, or the
     /// matrix is singular along it.
     pub fn step(&mut self, oracle: &mut Oracle) -> Step<bool> {

@@ -3,7 +3,7 @@
 //! `shift` is `1/σ` in the augmented Lagrangian and 0 on the face. `W` is the loss's curvature.
 
 pub(crate) mod cg;
-mod direct;
+pub(crate) mod direct;
 pub(crate) mod direction;
 mod factor;
 pub(crate) mod pivoting;

@@ -6,7 +6,7 @@ use ndarray::{Array1, Array2};
 use ssnal_operators::{Boundary, convolution, matrix};
 
 use super::cg::ConjugateGradient;
-use super::direction::by_conjugate_gradients;
+use super::direction::{on_the_face, on_the_measurements};
 use super::pivoting::Pivoting;
 use super::preconditioners::{Uniform, best_known};
 use super::{System, direct};
@@ -51,16 +51,17 @@ fn cholesky_woodbury_and_cg_give_the_same_direction() {
 
         let by_rows = direct::cholesky(&mut oracle, &columns, &system, &gradient).unwrap();
         let by_columns = done(direct::woodbury(&mut oracle, &mut columns, &system, &gradient)).unwrap();
-        let by_cg = done(by_conjugate_gradients(
-            &mut oracle,
-            &Uniform { system, gram: 1.0 },
-            &system,
-            &gradient,
-            1e-12,
-        ));
+        let by_face =
+            done(on_the_face(&mut oracle, None, &Uniform { system, gram: 1.0 }, &system, &gradient, 1e-12)).0;
+        let by_measurements = done(on_the_measurements(&mut oracle, &system, &gradient, 1e-12));
+        let mut pullback = vec![0.0; 24];
+        done(oracle.adjoint(&by_rows, &mut pullback));
         assert!(norm_squared(&by_rows) > 1e-6);
         assert_relative_eq!(&by_rows[..], &by_columns[..], epsilon = 1e-9);
-        assert_relative_eq!(&by_rows[..], &by_cg[..], epsilon = 1e-9);
+        for by_cg in [by_face, by_measurements] {
+            assert_relative_eq!(&by_rows[..], &by_cg.direction[..], epsilon = 1e-9);
+            assert_relative_eq!(&pullback[..], &by_cg.pullback[..], epsilon = 1e-9);
+        }
     }
 }
 

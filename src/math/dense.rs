@@ -4,6 +4,7 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::linalg::solvers::Solve;
 use faer::{Accum, ColRef, Mat, MatMut, MatRef, Par};
 
 /// Nanoseconds for one multiply-add inside a matrix product or factorisation.
@@ -28,28 +29,42 @@ pub(crate) fn multiply(out: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRe
 /// `columnsᵀ diag(weights) columns`, for weights that are not negative.
 pub(crate) fn gram_of(columns: MatRef<'_, f64>, weights: &[f64]) -> Mat<f64> {
     let (rows, size) = columns.shape();
-    let (half, whole) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
     let mut gram = Mat::zeros(size, size);
     for first in (0..rows).step_by(SCALED_ROWS) {
         let roots: Vec<f64> = weights[first..].iter().take(SCALED_ROWS).map(|weight| weight.sqrt()).collect();
         let scaled = ColRef::from_slice(&roots).as_diagonal() * columns.subrows(first, roots.len());
-        let threads = threads_for(roots.len() * size * size / 2);
-        triangular::matmul(
-            &mut gram,
-            half,
-            Accum::Add,
-            scaled.transpose(),
-            whole,
-            &scaled,
-            whole,
-            1.0,
-            threads,
-        );
-    }
-    for j in 0..size {
-        (0..j).for_each(|i| gram[(i, j)] = gram[(j, i)]);
+        add_gram(&mut gram, scaled.as_ref());
     }
     gram
+}
+
+/// `gram += columnsᵀ columns`, for a symmetric `gram`.
+pub(crate) fn add_gram(gram: &mut Mat<f64>, columns: MatRef<'_, f64>) {
+    let (half, whole) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    let threads = threads_for(columns.nrows() * columns.ncols().pow(2) / 2);
+    triangular::matmul(
+        &mut *gram,
+        half,
+        Accum::Add,
+        columns.transpose(),
+        whole,
+        columns,
+        whole,
+        1.0,
+        threads,
+    );
+    for j in 0..gram.ncols() {
+        (0..j).for_each(|i| gram[(i, j)] = gram[(j, i)]);
+    }
+}
+
+/// `matrix⁻¹ rhs` for a small square matrix.
+pub(crate) fn lu_solve(matrix: &Mat<f64>, rhs: &[f64]) -> Vec<f64> {
+    let mut solution = rhs.to_vec();
+    if !rhs.is_empty() {
+        matrix.partial_piv_lu().solve_in_place(as_column(&mut solution));
+    }
+    solution
 }
 
 /// `matrix · x`.

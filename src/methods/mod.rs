@@ -3,13 +3,18 @@
 //! A method sees no settings, knows no other method, and never declares convergence.
 
 mod damping;
+pub(crate) mod either;
 pub(crate) mod face;
 pub(crate) mod first_order;
 pub(crate) mod primal_dual;
+pub(crate) mod quasi_newton;
 pub(crate) mod record;
 pub(crate) mod saddle;
 pub(crate) mod splitting;
 pub(crate) mod ssnal;
+#[cfg(test)]
+mod tests;
+mod violators;
 pub(crate) mod windows;
 pub(crate) mod working_set;
 
@@ -24,8 +29,23 @@ use record::Record;
 const OBJECTIVE_NOISE: f64 = 64.0;
 
 pub(crate) trait Method<Iterate = Point> {
+    /// The work that the method needs to make useful progress from `point`, or `None` if it does not suit the
+    /// problem or the point. It may probe the operator to find out.
+    fn price(&mut self, cx: &mut Context<'_>, _point: &Iterate) -> Step<Option<f64>> {
+        Ok(Some(cx.applications(2.0)))
+    }
+
     /// Takes one step from `point`, whose fields all agree with its `x`, and still do afterwards.
     fn advance(&mut self, cx: &mut Context<'_>, point: &mut Iterate) -> Step<Advance>;
+
+    /// Takes note that the next point is not the one that the last step left.
+    fn restart(&mut self) {}
+
+    /// Whether the method's cost grows so fast with the support that its own last iterate is a better start than
+    /// a denser one of lower objective.
+    fn needs_sparse_iterates(&self) -> bool {
+        false
+    }
 }
 
 /// What came of a step.
@@ -50,6 +70,9 @@ pub(crate) struct Context<'a> {
     pub gap: Gap,
     /// Iterates since the objective or the gap last improved.
     pub idle: usize,
+    /// The work that was done before this solve.
+    started: f64,
+    curvature: Option<f64>,
 }
 
 impl<'a> Context<'a> {
@@ -60,7 +83,26 @@ impl<'a> Context<'a> {
         tol: f64,
         start: &Point,
     ) -> Self {
-        Self { model, oracle, probes, tol, gap: model.gap(start), idle: 0 }
+        Self {
+            started: oracle.work(),
+            model,
+            oracle,
+            probes,
+            tol,
+            gap: model.gap(start),
+            idle: 0,
+            curvature: None,
+        }
+    }
+
+    /// The work of this solve so far.
+    pub fn spent(&self) -> f64 {
+        self.oracle.work() - self.started
+    }
+
+    /// The work of so many applications.
+    pub fn applications(&self, count: f64) -> f64 {
+        count * self.oracle.cost().application
     }
 
     /// The least change of the objective that is not rounding.
@@ -89,8 +131,11 @@ impl<'a> Context<'a> {
         Ok(())
     }
 
-    /// The curvature of `h(A x)` along the gradient: one application.
+    /// The curvature of `h(A x)` along the gradient, where this solve first asked for it: one application.
     pub fn curvature_along_gradient(&mut self, point: &Point) -> Step<f64> {
+        if let Some(known) = self.curvature {
+            return Ok(known);
+        }
         let mut image = vec![0.0; point.image.len()];
         self.oracle.apply(&point.gradient, &mut image)?;
         let plain = norm_squared(&image);
@@ -101,6 +146,8 @@ impl<'a> Context<'a> {
         let length = norm_squared(&point.gradient);
         let candidates =
             [weighted.unwrap_or(plain) / length, plain / length, self.probes.sample(self.oracle)?.mean_norm];
-        Ok(candidates.into_iter().find(|curvature| curvature.is_normal()).unwrap_or(1.0))
+        Ok(*self
+            .curvature
+            .insert(candidates.into_iter().find(|curvature| curvature.is_normal()).unwrap_or(1.0)))
     }
 }

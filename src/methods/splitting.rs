@@ -3,14 +3,16 @@
 //! With `z = prox_{p/ρ}(w)`, a step is `w ← w + θ (x − z)`, where `x` minimises the loss plus
 //! `(ρ/2) ‖x − (2z − w)‖²`. That takes one filter and no application. The loss is modelled around the last
 //! point that the true operator saw, so errors of the probed spectrum fade as the steps shrink.
+//!
+//! Lions and Mercier (1979); for blurs, Afonso, Bioucas-Dias and Figueiredo, *Fast image recovery using variable
+//! splitting and constrained optimization* (2010).
 
 use std::mem::{replace, swap};
 use std::sync::Arc;
 
 use ssnal_operators::{LinearOperator, Operator};
 
-use super::record::Record;
-use super::{Advance, Context};
+use super::{Advance, Context, Method};
 use crate::Route;
 use crate::math::vector::{all_finite, spread, sums, update};
 use crate::model::Point;
@@ -20,7 +22,7 @@ use crate::probe::spectrum::Spectrum;
 /// `θ`. Towards 2 the slow modes get faster, and the fast ones ring.
 const RELAXATION: f64 = 1.8;
 /// The least and most steps between looks at the true operator.
-pub(crate) const STEPS_PER_LOOK: (usize, usize) = (10, 50);
+const STEPS_PER_LOOK: (usize, usize) = (10, 50);
 /// Entries of `x` that are looked at to choose `ρ`.
 const SAMPLED: usize = 1024;
 /// `ρ` is kept until it is off by this factor, since a new one needs a new filter.
@@ -31,8 +33,9 @@ const LEAST_EIGENVALUE: f64 = 1e-7;
 const PATIENCE: usize = 10;
 /// or once the objective has grown by this factor, as it does if the spectrum is wrong where it is small.
 const DIVERGED: f64 = 1e4;
-/// After this many steps `ρ` also follows the balance of the last step. Before, the support is still moving.
-const UNBALANCED_STEPS: usize = 30;
+/// The steps that it takes to find the support, which are its price. After them `ρ` also follows the balance of the
+/// last step.
+const FIRST_STEPS: usize = 30;
 /// At the best `ρ`, a step is about this many times as long on the support as off it.
 const BALANCE: f64 = 1.5;
 /// A look corrects `ρ` by this power of the imbalance,
@@ -43,10 +46,37 @@ const MOST_CORRECTION: f64 = 20.0;
 const PASS_COST: f64 = 1.5;
 /// and in its filter, on a grid that transforms fast.
 const FILTER_COST: f64 = 4.0;
-/// A solve costs about as much as this many steps to set up, and this many for each factor of `e` in the gap.
-const TYPICAL_STEPS: (f64, f64) = (30.0, 10.0);
 
+#[derive(Default)]
 pub(crate) struct Splitting {
+    /// Set up at the first step.
+    state: Option<State>,
+}
+
+impl Method for Splitting {
+    fn price(&mut self, cx: &mut Context<'_>, _point: &Point) -> Step<Option<f64>> {
+        let suits = cx.model.is_piecewise_quadratic() && cx.probes.may_have_spectrum();
+        let step = step_cost(cx, self.state.as_ref().map(|state| &*state.spectrum));
+        Ok(suits.then(|| FIRST_STEPS as f64 * (step + cx.applications(2.0) / STEPS_PER_LOOK.0 as f64)))
+    }
+
+    fn advance(&mut self, cx: &mut Context<'_>, point: &mut Point) -> Step<Advance> {
+        let Some(spectrum) = cx.probes.spectrum()?.filter(|_| cx.idle < PATIENCE) else {
+            return Ok(Advance::Stuck);
+        };
+        match &mut self.state {
+            Some(state) => state,
+            None => self.state.insert(State::new(cx, spectrum, point)?),
+        }
+        .advance(cx, point)
+    }
+
+    fn restart(&mut self) {
+        self.state.iter_mut().for_each(|state| state.in_step = false);
+    }
+}
+
+struct State {
     spectrum: Arc<Spectrum>,
     rho: f64,
     /// `(AᵀA + ρI)⁻¹`.
@@ -57,21 +87,18 @@ pub(crate) struct Splitting {
     /// Whether `w` belongs to the current point.
     in_step: bool,
     next: Point,
+    /// The filter's input and output.
+    pull: Vec<f64>,
     filtered: Vec<f64>,
-    /// The share of the entries that were off their kinks at the last look.
-    pub density: f64,
-    record: Record,
     /// The size of the objective at the start.
     first_size: f64,
-    /// Whether the last steps ended too far out to be looked at.
-    is_wild: bool,
     /// Steps so far.
-    pub steps: usize,
+    steps: usize,
 }
 
-impl Splitting {
-    pub fn new(cx: &Context<'_>, spectrum: Arc<Spectrum>, point: &Point) -> Step<Self> {
-        let ((rho, density), gap) = (guess_rho(cx, &spectrum, &point.x), cx.model.gap(point));
+impl State {
+    fn new(cx: &Context<'_>, spectrum: Arc<Spectrum>, point: &Point) -> Step<Self> {
+        let rho = guess_rho(cx, &spectrum, &point.x);
         Ok(Self {
             inverse: spectrum.inverse(rho)?,
             spectrum,
@@ -81,52 +108,32 @@ impl Splitting {
             in_step: false,
             next: Point::zeros(cx.oracle),
             filtered: vec![0.0; point.x.len()],
-            density,
-            record: Record::new(gap),
-            first_size: gap.size,
-            is_wild: false,
+            pull: vec![0.0; point.x.len()],
+            first_size: cx.gap.size,
             steps: 0,
         })
     }
 
-    /// The work of a typical solve. Without a spectrum it is that on a grid that transforms fast.
-    pub fn expected_cost(cx: &Context<'_>, spectrum: Option<&Spectrum>) -> f64 {
-        let looks = 2.0 * cx.oracle.cost().application / STEPS_PER_LOOK.0 as f64;
-        (TYPICAL_STEPS.0 + TYPICAL_STEPS.1 * cx.tol.recip().ln()) * (step_cost(cx, spectrum) + looks)
-    }
-
-    /// Whether the looks so far show that it will not finish.
-    pub fn has_failed(&self, cx: &Context<'_>) -> bool {
-        self.is_wild || self.record.idle >= PATIENCE || cx.gap.size > DIVERGED * self.first_size
-    }
-
-    /// Starts afresh, as is needed when another route has moved the point.
-    pub fn restart(&mut self) {
-        self.in_step = false;
-    }
-
-    /// Takes `steps` steps, and observes where they end: two applications.
-    pub fn advance(&mut self, cx: &mut Context<'_>, point: &mut Point, steps: usize) -> Step<Advance> {
+    /// Takes some steps, and evaluates where they end: two applications.
+    fn advance(&mut self, cx: &mut Context<'_>, point: &mut Point) -> Step<Advance> {
+        let steps = (self.steps / STEPS_PER_LOOK.0).clamp(STEPS_PER_LOOK.0, STEPS_PER_LOOK.1);
         cx.oracle.meter.note(Route::Splitting);
         self.prepare(cx, point)?;
         for _ in 0..steps {
             cx.oracle.meter.spend(step_cost(cx, Some(&self.spectrum)))?;
             self.step(cx, point)?;
         }
-        if self.steps >= UNBALANCED_STEPS {
+        if self.steps >= FIRST_STEPS {
             self.correct(point);
         }
         self.shrink(cx);
         // An iterate that has diverged could overflow in the operator, which would then get the blame.
         let is_tame = cx.model.regularizer.value(&self.next.x) <= DIVERGED * self.first_size;
-        self.is_wild = !(is_tame && all_finite(&self.next.x));
-        if self.is_wild {
+        if !(is_tame && all_finite(&self.next.x)) {
             return Ok(Advance::Stuck);
         }
         cx.model.update(cx.oracle, &mut self.next)?;
         swap(point, &mut self.next);
-        // Another route may hold a better point for a long time, so the run's own record says nothing here.
-        self.record.note(cx.model.gap(point), cx.resolution());
         Ok(Advance::Moved)
     }
 
@@ -139,8 +146,7 @@ impl Splitting {
     /// One step. It leaves `x − anchor.x` in `filtered`.
     fn step(&mut self, cx: &Context<'_>, anchor: &Point) -> Step {
         self.shrink(cx);
-        // The next gradient is not known yet, so its room holds the filter's input.
-        let (Point { x: z, gradient: pull, .. }, rho) = (&mut self.next, self.rho);
+        let (z, pull, rho) = (&self.next.x, &mut self.pull, self.rho);
         update(pull, [z, &self.w, &anchor.x, &anchor.gradient], move |_, [z, w, x, gradient]| {
             rho * ((z - w) + (z - x)) - gradient
         });
@@ -168,9 +174,7 @@ impl Splitting {
 
     /// Brings `ρ` and `w = x + u/ρ` up to date, where `u` is a subgradient of the penalty at `x`.
     fn prepare(&mut self, cx: &Context<'_>, point: &Point) -> Step {
-        let (guess, density) = guess_rho(cx, &self.spectrum, &point.x);
-        let rho = self.correction * guess;
-        self.density = density;
+        let rho = self.correction * guess_rho(cx, &self.spectrum, &point.x);
         if !(STALE.recip()..STALE).contains(&(rho / self.rho)) {
             let factor = self.rho / rho;
             update(&mut self.w, [&point.x], move |w, [x]| x + factor * (w - x));
@@ -191,22 +195,19 @@ fn step_cost(cx: &Context<'_>, spectrum: Option<&Spectrum>) -> f64 {
     spectrum.map_or(FILTER_COST * len, Spectrum::inverse_cost) + PASS_COST * len
 }
 
-/// `ρ`, and the share of the entries that are off their kinks.
-///
 /// `ρ` is the geometric mean of two guesses, which fail in opposite directions. One is the least eigenvalue
 /// that a face of this size should feel. The other makes the threshold `λ/ρ` a typical entry's size.
-fn guess_rho(cx: &Context<'_>, spectrum: &Spectrum, x: &[f64]) -> (f64, f64) {
+fn guess_rho(cx: &Context<'_>, spectrum: &Spectrum, x: &[f64]) -> f64 {
     let (strength, largest) = (cx.model.regularizer.strength, spectrum.exceeded_by(0.0));
-    let penalty =
-        cx.model.regularizer.blocks.entrywise().expect("splitting is chosen for entrywise penalties");
-    let free = spread(x.len(), SAMPLED).filter(|&i| penalty.entry(i).is_free(x[i]));
+    let entry = |i| cx.model.regularizer.blocks.entrywise().map(|penalty| (penalty.entry(i), x[i]));
+    let free = spread(x.len(), SAMPLED).filter_map(entry).filter(|&(entry, x)| entry.is_free(x));
     let mut slopes: Vec<f64> =
-        free.map(|i| strength.lambda * penalty.entry(i).weight / x[i].abs().max(f64::MIN_POSITIVE)).collect();
+        free.map(|(entry, x)| strength.lambda * entry.weight / x.abs().max(f64::MIN_POSITIVE)).collect();
     if slopes.is_empty() {
-        return (largest + strength.l2, 0.0);
+        return largest + strength.l2;
     }
     let (density, middle) = (slopes.len() as f64 / x.len().min(SAMPLED) as f64, slopes.len() / 2);
     let typical = *slopes.select_nth_unstable_by(middle, f64::total_cmp).1;
     let root = |guess: f64| (guess.clamp(LEAST_EIGENVALUE * largest, largest) + strength.l2).sqrt();
-    (root(spectrum.exceeded_by(density)) * root(typical), density)
+    root(spectrum.exceeded_by(density)) * root(typical)
 }

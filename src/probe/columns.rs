@@ -105,17 +105,6 @@ impl Columns {
         BLOCKED_COST * oracle.rows() as f64 * count as f64 * (count - self.gram.nrows()) as f64
     }
 
-    /// The mean squared distance of the Gram matrix's eigenvalues from their mean, relative to that mean, if it
-    /// is up to date. Both uneven norms and correlated columns raise it, the latter in proportion to their number.
-    pub fn dispersion(&self, ridge: f64) -> Option<f64> {
-        let count = self.indices.len();
-        (count > 0 && self.gram.nrows() == count).then(|| {
-            let mean = self.gram.diagonal().column_vector().sum() / count as f64;
-            let variance = self.gram.squared_norm_l2() / count as f64 - mean * mean;
-            variance / (mean + ridge).powi(2)
-        })
-    }
-
     /// The Gram matrix, by slot.
     pub fn gram(&mut self, oracle: &mut Oracle) -> Step<&Mat<f64>> {
         let (known, count) = (self.gram.nrows(), self.indices.len());

@@ -15,6 +15,7 @@ pub(crate) mod terms;
 
 use std::sync::Arc;
 
+use crate::math::vector::norm_squared;
 use crate::model::Model;
 use crate::oracle::{Door, Oracle, Step};
 use columns::Columns;
@@ -22,6 +23,9 @@ use sample::{ROUNDING_MISMATCH, Sample, rounding};
 use spectrum::Spectrum;
 use stencil::Stencil;
 use terms::Survey;
+
+/// A stencil with a larger error does not make the operator a blur.
+const BLUR_ERROR: f64 = 0.3;
 
 /// What the probes have shown so far. It holds for any data and any `λ`.
 #[derive(Clone, Default)]
@@ -33,6 +37,8 @@ pub(crate) struct Probes {
     spectrum: Option<Option<Arc<Spectrum>>>,
     /// The inner `None` records that the columns' norms are alike.
     norms: Option<Option<Arc<[f64]>>>,
+    /// `AᵀA v` for `v =` [`Sample::input`].
+    noise_response: Option<Arc<[f64]>>,
     /// `Aᵀ1`.
     coverage: Option<Arc<[f64]>>,
     /// The rounding error that the adjoint test showed.
@@ -73,14 +79,42 @@ impl Probes {
     }
 
     pub fn stencil(&mut self, oracle: &mut Oracle) -> Step<Option<Arc<Stencil>>> {
+        if self.stencil.is_none() {
+            self.stencil = Some(Stencil::probe(oracle, |oracle| self.noise_response(oracle))?.map(Arc::new));
+        }
+        Ok(self.known_stencil())
+    }
+
+    /// Whether the operator has been probed for a stencil.
+    pub fn has_sought_stencil(&self) -> bool {
+        self.stencil.is_some()
+    }
+
+    fn noise_response(&mut self, oracle: &mut Oracle) -> Step<Arc<[f64]>> {
         let sample = self.sample(oracle)?;
-        remembered(&mut self.stencil, || Ok(Stencil::probe(oracle, &sample)?.map(Arc::new)))
+        remembered(&mut self.noise_response, || {
+            let mut response = vec![0.0; oracle.columns()];
+            oracle.adjoint(&sample.image, &mut response).map(|()| response.into())
+        })
+    }
+
+    /// The mean square of the `min(m, n)` largest eigenvalues of `AᵀA`, over the square of their mean. It is 1 for
+    /// orthonormal rows or columns, and at most 2 for a random matrix.
+    pub fn stiffness(&mut self, oracle: &mut Oracle) -> Step<f64> {
+        let (sample, response) = (self.sample(oracle)?, self.noise_response(oracle)?);
+        let mean = sample.mean_norm * oracle.columns() as f64 / oracle.rows().min(oracle.columns()) as f64;
+        Ok(norm_squared(&response) / norm_squared(&sample.image) / mean)
     }
 
     /// The Gram matrix's spectrum, if there is a stencil already and it shows one.
     pub fn spectrum(&mut self) -> Step<Option<Arc<Spectrum>>> {
-        let Some(stencil) = self.known_stencil() else { return Ok(None) };
+        let Some(stencil) = self.plain_stencil() else { return Ok(None) };
         remembered(&mut self.spectrum, || Ok(Spectrum::of(&stencil)?.map(Arc::new)))
+    }
+
+    /// Whether there is a stencil, and [`Self::spectrum`] has not failed on it.
+    pub fn may_have_spectrum(&self) -> bool {
+        self.plain_stencil().is_some() && !matches!(self.spectrum, Some(None))
     }
 
     /// Smoothed estimates of the columns' squared norms, if they differ enough to matter.
@@ -113,6 +147,16 @@ impl Probes {
     /// The stencil, if it has been probed already and is of use.
     pub fn known_stencil(&self) -> Option<Arc<Stencil>> {
         self.stencil.clone().flatten()
+    }
+
+    /// The known stencil, unless it has several layers.
+    pub fn plain_stencil(&self) -> Option<Arc<Stencil>> {
+        self.known_stencil().filter(|stencil| stencil.has_one_layer())
+    }
+
+    /// Whether a stencil has been found that makes the operator a blur.
+    pub fn is_blur(&self) -> bool {
+        self.known_stencil().is_some_and(|stencil| stencil.error < BLUR_ERROR)
     }
 
     /// The norms, if they have been probed already and are uneven.

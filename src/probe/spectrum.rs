@@ -36,7 +36,7 @@ impl Spectrum {
         let (transform, mut eigenvalues) = if stencil.is_circulant() {
             let transform = fft(&grid.shape())?;
             let mut column = vec![Complex64::ZERO; grid.len()];
-            for (index, &value) in grid.indices_from_center().zip(&stencil.values) {
+            for (index, &value) in grid.indices_from_center().zip(stencil.values()) {
                 column[index].re = value;
             }
             let unscale = (grid.len() as f64).sqrt();
@@ -71,8 +71,17 @@ impl Spectrum {
 
     /// `(AᵀA + shift · I)⁻¹`.
     pub fn inverse(&self, shift: f64) -> Result<Operator, Error> {
+        self.filter(&|eigenvalue| (eigenvalue + shift).recip())
+    }
+
+    /// `(AᵀA)^½`.
+    pub fn root(&self) -> Result<Operator, Error> {
+        self.filter(&f64::sqrt)
+    }
+
+    fn filter(&self, gain: &dyn Fn(f64) -> f64) -> Result<Operator, Error> {
         let (grid, shape) = (self.grid, self.grid.shape());
-        let gains = self.eigenvalues.iter().map(|eigenvalue| (eigenvalue + shift).recip());
+        let gains = self.eigenvalues.iter().copied().map(gain);
         let shaped =
             |values| ArrayView3::from_shape(shape, values).expect("there is one value for each entry");
         Ok(match &self.transform {
@@ -98,7 +107,7 @@ fn cosine_gains(transform: &Operator, stencil: &Stencil) -> Result<Option<Vec<f6
         (applied(transform, &stencil.noise_response)?, vec![0.0; stencil.grid.len()]);
     update(&mut gains, [&applied(transform, &Sample::input(spike.len()))?], |output, [input]| output / input);
     spike[stencil.grid.flat(stencil.grid.center()) as usize] = 1.0;
-    let (mut predicted, found) = (applied(transform, &spike)?, applied(transform, &stencil.values)?);
+    let (mut predicted, found) = (applied(transform, &spike)?, applied(transform, stencil.values())?);
     update(&mut predicted, [&gains], |input, [gain]| input * gain);
     Ok((distance_squared(&predicted, &found) <= EXACT_ERROR.powi(2) * norm_squared(&found)).then_some(gains))
 }

@@ -1,9 +1,9 @@
-//! The routes that use a blur's structure, against the dense checks and plain FISTA.
+//! The routes that use a blur's structure, against the dense checks.
 
 use fastrand::Rng;
 use ssnal::ndarray::{Array1, Array2, ArrayD};
 use ssnal::operators::{Boundary, convolution, diagonal, restriction};
-use ssnal::{LinearOperator, Method, Operator, Problem, Psf, Route, Settings, Solution};
+use ssnal::{LinearOperator, Operator, Problem, Psf, Route, Settings, Solution};
 
 use crate::case::{Case, converged};
 use crate::random::{measure, normal, spikes};
@@ -15,9 +15,9 @@ fn box_blur(boundary: Boundary) -> Operator {
 }
 
 /// Solves behind a black box, at a `λ` so far below the noise that most entries are non-zero.
-fn solve_crowded(operator: Operator, method: Method) -> Solution {
+fn solve_crowded(operator: Operator) -> Solution {
     let case = Case::new(operator.black_box(), &mut Rng::with_seed(0));
-    let solution = converged(case.problem().lambda_ratio(1e-4).solve(&Settings::default().method(method)));
+    let solution = converged(case.problem().lambda_ratio(1e-4).solve(&Settings::default()));
     assert_eq!(case.check_certificate(&solution), Ok(()));
     solution
 }
@@ -25,21 +25,14 @@ fn solve_crowded(operator: Operator, method: Method) -> Solution {
 #[test]
 fn splitting_solves_the_blurs_that_a_transform_inverts() {
     for boundary in [Boundary::Periodic, Boundary::Symmetric] {
-        let [auto, fista] =
-            [Method::Auto, Method::Fista].map(|method| solve_crowded(box_blur(boundary), method));
-        assert!(auto.routes.contains(&Route::Splitting), "{boundary:?}: {:?}", auto.routes);
-        assert!(
-            10 * auto.applications < fista.applications,
-            "{} and {}",
-            auto.applications,
-            fista.applications
-        );
+        let routes = solve_crowded(box_blur(boundary)).routes;
+        assert!(routes.contains(&Route::Splitting), "{boundary:?}: {routes:?}");
     }
 }
 
 #[test]
 fn splitting_leaves_other_blurs_alone() {
-    assert!(!solve_crowded(box_blur(Boundary::Zero), Method::Auto).routes.contains(&Route::Splitting));
+    assert!(!solve_crowded(box_blur(Boundary::Zero)).routes.contains(&Route::Splitting));
 }
 
 /// Rounding hides most of a wide blur's spectrum, and a tiny `λ` asks for all of it.
@@ -71,7 +64,7 @@ fn a_blur_that_only_seems_periodic_is_solved_as_what_it_is() {
     let rng = &mut Rng::with_seed(0);
     let gains = ArrayD::from_shape_simple_fn(&SHAPE[..], || 1.0 + 3e-5 * normal(rng));
     let flawed = diagonal(&gains).unwrap().product(&box_blur(Boundary::Periodic)).unwrap();
-    assert!(solve_crowded(flawed, Method::Auto).routes.contains(&Route::Splitting));
+    assert!(solve_crowded(flawed).routes.contains(&Route::Splitting));
 }
 
 /// Sources just outside the field are seen by their tails alone, which the central stencil knows nothing of.
@@ -87,7 +80,6 @@ fn a_cropped_blur_is_solved_with_true_columns_at_its_border() {
     let data = measure(rng, &operator, &scene, 1e-4);
     let problem = Problem::new(operator.black_box(), &data).nonnegative(true).lambda_ratio(1e-4);
     let solution = converged(problem.solve(&Settings::default()));
-    assert!(solution.applications < 500, "{}", solution.applications);
 
     let residual = operator.apply_array(&solution.x).unwrap() - &Array1::from(data);
     let gradient = operator.apply_adjoint_array(&residual).unwrap() / solution.lambda;

@@ -62,11 +62,12 @@ fn a_limit_returns_the_best_point_with_its_true_gap() {
         for (settings, status) in limits() {
             let solution = case.problem().lambda_ratio(1e-3).solve(&settings.method(method)).unwrap();
             assert_eq!((solution.status, case.check_certificate(&solution)), (status, Ok(())), "{method:?}");
-            assert!(
-                solution.gap > 1e-6
-                    && solution.gap <= 1.0
-                    && solution.iterations <= 2.max(solution.applications)
-            );
+            assert!(solution.gap > 1e-6 && solution.gap <= 1.0);
+            match status {
+                Status::ApplicationLimit => assert!(solution.applications <= 14),
+                Status::TimeLimit => assert_eq!(solution.iterations, 0),
+                _ => assert_eq!(solution.iterations, 2),
+            }
             assert!(solution.objective <= 0.5 * case.data.dot(&case.data) * (1.0 + 1e-12));
         }
     }
@@ -226,12 +227,21 @@ fn the_newton_solvers_agree_and_the_memory_budget_chooses_among_them() {
 
 #[test]
 fn the_outer_steps_converge_superlinearly() {
-    let (settings, record) = recorded(Settings::default().method(Method::Ssnal).tol(1e-9));
-    converged(Case::seeded(0).problem().lambda_ratio(0.01).solve(&settings));
-    let mut record = record.lock().unwrap().clone();
-    record.dedup_by_key(|progress| progress.iterations);
-    let rates: Vec<f64> = record.windows(2).map(|pair| pair[1].gap / pair[0].gap).collect();
-    // A linear rate would stay level.
-    let [.., a, b, c, d] = rates[..] else { panic!("{rates:?}") };
-    assert!(c * d < 0.1 * a * b && d < 0.01 && rates[0] > 0.1, "{rates:?}");
+    let case = Case::seeded(0);
+    // Without memory for columns, conjugate gradients solve every Newton system.
+    for (memory_budget, route) in [(1 << 20, Route::Woodbury), (0, Route::ConjugateGradient)] {
+        let settings = Settings::default().method(Method::Ssnal).tol(1e-12).memory_budget(memory_budget);
+        let (settings, record) = recorded(settings);
+        let problem = Problem::new(case.operator.black_box(), &case.data).lambda_ratio(0.01);
+        let solution = converged(problem.solve(&settings));
+        assert!(solution.routes.contains(&route) && (memory_budget > 0 || solution.routes.len() == 2));
+        let mut record = record.lock().unwrap().clone();
+        record.dedup_by_key(|progress| progress.iterations);
+        // A linear rate would take as many steps for each three digits.
+        let steps = |from: f64, to: f64| record.iter().filter(|step| (to..from).contains(&step.gap)).count();
+        let (early, late) = (steps(1.0, 1e-3), steps(1e-8, 1e-11));
+        assert!(2 * late < early && late <= steps(1e-4, 1e-7), "{route}: {record:?}");
+        let [.., before, last] = record[..] else { panic!("{record:?}") };
+        assert!(last.gap < 0.1 * before.gap, "{route}: {record:?}");
+    }
 }

@@ -13,3 +13,4 @@ mod properties;
 mod random;
 mod refusals;
 mod sequences;
+mod stopping_early;

@@ -76,12 +76,12 @@ fn elastic_net_and_ridge() {
 }
 
 #[test]
-fn a_dense_solution_on_a_tall_random_matrix_does_not_probe_every_column() {
+fn a_dense_solution_on_a_tall_random_matrix_is_left_to_first_order_steps() {
     let rng = &mut Rng::with_seed(0);
     let case: Case = Case { l2: 0.1, ..Case::new(gaussian(rng, 2400, 500), rng) };
     let solution = converged(case.problem().lambda_ratio(1e-4).solve(&Settings::default()));
     assert_eq!(case.check_certificate(&solution), Ok(()));
-    assert!(solution.applications < 250, "{}", solution.applications);
+    assert!(solution.routes.contains(&ssnal::Route::FirstOrder), "{:?}", solution.routes);
 }
 
 #[test]

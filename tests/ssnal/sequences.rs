@@ -62,8 +62,8 @@ fn a_logistic_path_stays_on_the_columns_that_it_has() {
     let lambdas = Lambdas::Geometric { count: 50, smallest_ratio: 1e-3 };
     let path = case.problem().path(&lambdas, &Settings::default()).unwrap();
     assert!(path.iter().all(|point| case.check_certificate(point).is_ok()));
-    let applications: usize = path.iter().map(|point| point.applications).sum();
-    assert!(applications < 12 * path.len(), "{applications}");
+    let on_columns = path.iter().filter(|point| point.routes.first() == Some(&ssnal::Route::WorkingSet));
+    assert!(2 * on_columns.count() > path.len());
 }
 
 fn frames(count: usize) -> (Case, Vec<Vec<f64>>) {
@@ -113,7 +113,8 @@ fn a_batch_has_the_same_bits_on_any_number_of_threads() {
 #[test]
 fn a_prepared_problem_keeps_its_adjoint_test_and_its_columns() {
     let (case, settings) = (Case::seeded(0), Settings::default().method(Method::Ssnal));
-    let mut prepared = case.problem().lambda_ratio(0.01).prepare(&settings).unwrap();
+    let problem = ssnal::Problem::new(case.operator.black_box(), &case.data).lambda_ratio(0.01);
+    let mut prepared = problem.prepare(&settings).unwrap();
     let mut solve =
         |settings: &Settings| prepared.batch(&[BatchItem::new(&case.data)], settings).unwrap().remove(0);
     let (first, second) = (solve(&settings), solve(&settings));

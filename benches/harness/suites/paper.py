@@ -1,4 +1,4 @@
-"""Our nnz and η beside those of Li, Sun and Toh (SIAM J. Optim. 28, 2018), Tables 2, 4 and 5."""
+"""The nnz and η of `--method ssnal` beside Tables 2, 4 and 5 of Li, Sun and Toh (SIAM J. Optim. 28, 2018)."""
 
 import csv
 from pathlib import Path
@@ -14,7 +14,7 @@ PUBLISHED = {
 
 
 def run(bench: Bench) -> None:
-    """Rows that the suites `peers` and `regression` have saved are not solved again."""
+    """Rows that the suites `peers` and `regression` have certified are not solved again."""
     if not bench.options.cases:
         print("paper: skipped, since it needs the paper's problems as --cases")
         return
@@ -24,7 +24,10 @@ def run(bench: Bench) -> None:
         if bench.wants(name) and path.exists():
             with bench.row("paper", name) as row:
                 ratio = float(line["lambda_ratio"])
-                row["ssnal"] = solved[name]["ssnal"] if name in solved else bench.solve(path, ratio)[0]
+                run = solved.get(name, {}).get("method_ssnal")
+                row["ssnal"] = (
+                    run if run and run.certified else bench.solve(path, ratio, "--method", "ssnal")[0]
+                )
 
 
 def report(results: Results) -> str:
@@ -37,6 +40,7 @@ def report(results: Results) -> str:
                 [name, line["table"], nnz, line["nnz"], eta, f"{float(line['eta']):.1e}", tables.cell(run)]
             )
     return f"""\
+Every row is solved with `--method ssnal`, the paper's own method.
 nnz is the fewest entries that hold 99.9% of ‖x‖₁. The paper stops at η < 1e-6, and ssnal on the gap.
 Counts differ where the noise or a source is not the paper's, or where equal columns make x non-unique.
 

@@ -24,6 +24,7 @@ def run(bench: Bench) -> None:
             row["ssnal"], x = bench.solve(path, ratio)
             if row["ssnal"].certified:
                 problem, cap = load(path, ratio), bench.cap(row["ssnal"], TARGET)
+                bench.own_ssnal(path, ratio, cap)
                 bench.own_fista(path, ratio, cap)
                 bench.peer("pylops", problem, partial(peers.pylops_fista, problem), cap)
                 bench.peer("spgl1", problem, partial(peers.spgl1_in_ball, problem, x), cap)

@@ -16,6 +16,7 @@ def run(bench: Bench) -> None:
             row["ssnal"], x = bench.solve(path, ratio)
             if row["ssnal"].certified:
                 problem, cap = load(path, ratio), bench.cap(row["ssnal"], TARGET)
+                bench.own_ssnal(path, ratio, cap)
                 bench.peer("skglm", problem, partial(peers.skglm, problem), cap)
                 bench.peer("celer", problem, partial(peers.celer, problem, x), cap)
                 add_baselines(bench, problem, cap)

@@ -1,250 +1,313 @@
-//! The choice between routes.
+//! The only place that compares methods.
 //!
-//! First-order steps are the default, and the other routes must pay their way against them. Every
-//! decision is made from estimated work, never from the clock.
+//! One method leads and takes the steps. Another gets a trial from the best point once its price is small beside both
+//! the work done since it last ran and the work that still seems needed. If it gains faster than the leader did just
+//! before, it takes the lead; if not, the next trial waits in proportion to the work that was lost. Work is estimated,
+//! never timed, so a solve repeats exactly.
 
-mod column_trials;
-mod forecast;
-mod run;
-mod stepper;
-mod sweeps;
-
-use std::convert::Infallible;
+mod pace;
 
 use super::certify::Certified;
 use super::lasso::Lasso;
 use super::monitor::{Monitor, Verdict};
 use crate::Method as Choice;
-use crate::linear::preconditioners::sparse_inverse::ROW_COST;
-use crate::math::vector::sums;
-use crate::methods::first_order::Fista;
-use crate::methods::first_order::momentum::Style;
+use crate::methods::either::Either;
+use crate::methods::face::FaceNewton;
+use crate::methods::first_order::FirstOrder;
+use crate::methods::quasi_newton::QuasiNewton;
+use crate::methods::record::{GAP_PROGRESS, Record};
 use crate::methods::splitting::Splitting;
 use crate::methods::ssnal::Ssnal;
-use crate::methods::{Method, face};
+use crate::methods::windows::Windows;
+use crate::methods::working_set::WorkingSet;
+use crate::methods::{Advance, Context, Method};
 use crate::model::Point;
 use crate::oracle::Step;
-use column_trials::ColumnTrials;
-use forecast::{Forecast, Pace};
-use run::{End, Run, Turn};
-use stepper::Stepper;
-use sweeps::{Pause, Stakes, Sweeps};
+use pace::{Forecast, History, Level};
 
-/// First-order steps before the operator's structure is probed. Easy problems are over by then.
-const STEPS_BEFORE_PROBES: usize = 4;
-/// Splitting starts when this share of its expected cost is spent, and the other routes seem to need all of it.
-const SPLITTING_AFTER: f64 = 0.15;
-/// Where it finds a support that fills more than this share of the grid, windows get no allowance in advance.
-const SPLITTING_DENSITY: f64 = 0.25;
-/// Windows that have cost this many times its expected cost pause once, for this multiple of it.
-const SPLITTING_TRIAL: (f64, f64) = (5.0, 2.5);
-/// Its signs settle early, so the face waits for this many of its steps and for a gap below this.
-const SPLITTING_BEFORE_FACES: (usize, f64) = (40, 0.1);
-/// Even then it is left alone unless it seems to need this share of the work so far again.
-const SPLITTING_NEED: f64 = 0.3;
-/// The face is settled when this share of the signs changed since the last look,
-const SETTLED: f64 = 0.01;
-/// which shrinks in proportion after this many steps, as there is ever more momentum to lose.
-const EARLY_STEPS: f64 = 60.0;
-/// Where a stencil makes Newton steps strong, this share holds throughout.
-const SETTLED_WITH_STENCIL: f64 = 0.05;
-/// Newton steps on the face take at least this many applications, and this many preconditioners.
-const FACE_COST: (f64, f64) = (30.0, 4.0);
-/// After a poor Newton step, the face is left alone for this share of the work so far.
-const REST: f64 = 0.1;
-/// Steps between looks at the signs: at least this many, and this share of those taken.
-const LOOK_INTERVAL: (usize, f64) = (4, 0.1);
-/// First-order steps between Newton steps on the face. They bring in the violators.
-const STEPS_BETWEEN_FACES: usize = 3;
-/// A Newton step on the face takes at most as many CG steps as there have been iterates, or this many.
-const LEAST_CG_STEPS: usize = 20;
+/// The first leader has this many applications to itself. A leader's step may cost as much, and the work so far again.
+const OPENING: f64 = 32.0;
+/// A challenger's price may be these shares of the work since it last ran, and of the work that seems to remain.
+const SHARE: (f64, f64) = (1.0, 0.5);
+/// A trial lasts for this multiple of the price. It grows with what the method has lost before, up to this share of
+/// the work so far, as some methods are slow to start.
+const TRIAL: (f64, f64) = (2.0, 0.15);
+/// After a trial, the others wait for the first multiple of its work, within half the work so far. A loser waits for
+/// the second multiple of all its losses, within the first multiple plus the work so far.
+const WAIT: (f64, f64) = (4.0, 16.0);
+/// A leader's turn lasts for this share of the work so far, which keeps the cost of asking for prices small.
+const TURN: f64 = 0.02;
+/// Any method slows as it goes, so a trial at this share of the leader's earlier pace has lost nothing.
+const KEPT_PACE: f64 = 0.3;
 
+/// The methods of each choice. The first that suits and is affordable leads at the start.
+fn methods(choice: Choice) -> Vec<Box<dyn Method>> {
+    fn boxed<M: Method + Default + 'static>() -> Box<dyn Method> {
+        Box::new(M::default())
+    }
+    match choice {
+        Choice::Auto => vec![
+            Box::new(WorkingSet::new(boxed::<Ssnal>)),
+            boxed::<Windows>(),
+            boxed::<Splitting>(),
+            Box::new(Either::new(QuasiNewton::default(), FirstOrder::bold())),
+            boxed::<FaceNewton>(),
+            Box::new(Ssnal::on_columns()),
+        ],
+        Choice::Ssnal => vec![Box::new(WorkingSet::around(boxed::<Ssnal>)), boxed::<Ssnal>()],
+        Choice::Fista => vec![Box::new(FirstOrder::plain())],
+    }
+}
+
+/// A method with its results so far.
+struct Entrant {
+    method: Box<dyn Method>,
+    /// Its steps since it last took over the point.
+    history: History,
+    /// The solve's work at the end of its last turn, and the least at which it may have a trial.
+    last_ran: f64,
+    next_trial: f64,
+    /// The work that the leader would have saved in its trials since it last won one.
+    lost: f64,
+    /// The objective at the point that it left.
+    left_at: f64,
+    /// Whether it could not improve the point, and no other method has since.
+    is_stuck: bool,
+}
+
+/// Who runs next, and for at least how much work.
+struct Turn {
+    entrant: usize,
+    work: f64,
+}
+
+struct Schedule {
+    entrants: Vec<Entrant>,
+    /// The entrants in line for the lead. A winner moves to the front, and the first that is ready leads.
+    line: Vec<usize>,
+    /// Who moved `point` last, with the level and the record of its iterates since it took over.
+    running: usize,
+    point: Point,
+    level: Level,
+    record: Record,
+    /// The best point at which a turn has ended, with its objective, unless that is `point`.
+    kept: Option<(Point, f64)>,
+    best: Level,
+    forecast: Forecast,
+}
+
+/// Moves on from `start` by the methods of `choice`, until the monitor gives its verdict or all are stuck.
 pub(super) fn run(
     choice: Choice,
     monitor: &mut Monitor,
     lasso: &mut Lasso<'_>,
-    mut point: Point,
+    start: Point,
 ) -> Step<Verdict<Certified>> {
-    let run = &mut Run { monitor, lasso };
-    let Err(End(end)) = match choice {
-        Choice::Auto => auto(run, &mut point),
-        Choice::Ssnal => alone(&mut Ssnal::new(&mut run.lasso.cx, &point)?, run, &mut point),
-        Choice::Fista => alone(&mut Fista::new(&mut run.lasso.cx, &point, Style::Plain)?, run, &mut point),
-    };
-    *end
-}
-
-fn alone(method: &mut dyn Method, run: &mut Run<'_, '_>, point: &mut Point) -> Turn<Infallible> {
-    loop {
-        run.advance(method, point)?;
-    }
-}
-
-fn auto(run: &mut Run<'_, '_>, point: &mut Point) -> Turn<Infallible> {
-    let mut auto = Auto {
-        started: run.work(),
-        stepper: Stepper::default(),
-        may_split: run.lasso.cx.model.is_piecewise_quadratic(),
-        sweeps: None,
-        start: Some(point.clone()),
-        signs: point.x.clone(),
-        forecast: Forecast::default(),
-        faces_from: 0.0,
-    };
-    let mut columns = ColumnTrials::default();
-    if let Some(reached) = columns.open(run, point, &mut auto.stepper)? {
-        auto.adopt(run, point, &reached);
-    }
-    loop {
-        if auto.stepper.steps >= STEPS_BEFORE_PROBES || run.lasso.cx.probes.known_stencil().is_some() {
-            auto.use_structure(run, point)?;
-            auto.consider_splitting(run, point)?;
-        }
-        let mark = Pace::mark(run);
-        let interval = LOOK_INTERVAL.0.max((LOOK_INTERVAL.1 * auto.stepper.steps as f64) as usize);
-        auto.stepper.advance(run, point, interval)?;
-        let pace = mark.until_now(run);
-        auto.forecast.record(run);
-        if columns.retry(run, point, run.work() - auto.started, auto.forecast.remaining_work(run))? {
-            auto.stepper.restart();
-        }
-        if auto.face_has_settled(run, point) {
-            auto.follow_faces(run, point, pace)?;
-        }
-    }
-}
-
-struct Auto {
-    /// The work done before this solve.
-    started: f64,
-    stepper: Stepper,
-    /// Whether the model suits splitting, and it has not been tried.
-    may_split: bool,
-    sweeps: Option<Sweeps>,
-    /// The first point, until the probes have shown whether windows will start from it.
-    start: Option<Point>,
-    /// `x` at the last look.
-    signs: Vec<f64>,
-    forecast: Forecast,
-    /// The total work before which the face is left alone.
-    faces_from: f64,
-}
-
-impl Auto {
-    /// Goes on from `other` if it is the better point.
-    fn adopt(&mut self, run: &mut Run<'_, '_>, point: &mut Point, other: &Point) {
-        if run.lasso.cx.model.objective(other) < run.lasso.cx.model.objective(point) {
-            point.clone_from(other);
-            self.stepper.restart();
-        }
-        run.resume(point);
-    }
-
-    /// Probes for a stencil the first time, and gives windows their turn.
-    fn use_structure(&mut self, run: &mut Run<'_, '_>, point: &mut Point) -> Turn {
-        if run.lasso.cx.model.regularizer.blocks.entrywise().is_none() {
-            return Ok(());
-        }
-        if let Some(start) = self.start.take()
-            && let Some(stencil) = run.lasso.cx.probes.stencil(run.lasso.cx.oracle)?
-        {
-            let cost = Splitting::expected_cost(&run.lasso.cx, None);
-            let pause = (self.may_split && stencil.is_circulant())
-                .then_some(Pause { after: SPLITTING_TRIAL.0 * cost, rest: SPLITTING_TRIAL.1 * cost });
-            self.sweeps = Some(Sweeps::new(run, stencil, start, pause));
-        }
-        let Some(mut sweeps) = self.sweeps.take() else { return Ok(()) };
-        let predicted = match &self.stepper.splitting {
-            Some(splitting) if splitting.density > SPLITTING_DENSITY => 0.0,
-            _ => Forecast::from_condition(
-                run,
-                sweeps.stencil().condition(run.lasso.cx.model.regularizer.strength.l2),
-            ),
-        };
-        let stakes =
-            Stakes { started: self.started, predicted, remaining: self.forecast.remaining_work(run) };
-        let rounds = run.lasso.cx.oracle.meter.counts.outer_steps;
-        if sweeps.run(run, point, &stakes)? {
-            self.adopt(run, point, &sweeps.point);
-        } else if run.lasso.cx.oracle.meter.counts.outer_steps > rounds {
-            run.start_over(point);
-        }
-        self.sweeps = Some(sweeps);
-        Ok(())
-    }
-
-    /// Puts splitting in the place of first-order steps once they have proven dear.
-    fn consider_splitting(&mut self, run: &mut Run<'_, '_>, point: &Point) -> Turn {
-        let spent = run.work() - self.started;
-        let stake = self.forecast.remaining_work(run).min(spent / SPLITTING_AFTER);
-        if !self.may_split || Splitting::expected_cost(&run.lasso.cx, None) > stake {
-            return Ok(());
-        }
-        if let Some(spectrum) = run.lasso.cx.probes.spectrum()?
-            && Splitting::expected_cost(&run.lasso.cx, Some(&spectrum)) <= stake
-        {
-            self.may_split = false;
-            self.stepper.restart();
-            self.stepper.splitting = Some(Splitting::new(&run.lasso.cx, spectrum, point)?);
-        }
-        Ok(())
-    }
-
-    fn face_has_settled(&mut self, run: &Run<'_, '_>, point: &Point) -> bool {
-        let differ = |a: f64, b: f64| ((a > 0.0) != (b > 0.0)) | ((a < 0.0) != (b < 0.0));
-        let [changed, support] = sums([&point.x, &self.signs], move |[now, old]| {
-            [f64::from(differ(now, old)), f64::from(now != 0.0)]
-        });
-        self.signs.copy_from_slice(&point.x);
-        let share = if run.lasso.cx.probes.known_stencil().is_some() {
-            SETTLED_WITH_STENCIL
-        } else {
-            SETTLED * (EARLY_STEPS / self.stepper.steps as f64).min(1.0)
-        };
-        self.stepper.is_at_lambda(run)
-            && run.work() >= self.faces_from
-            && changed <= share * support
-            && self.face_is_needed(run, support)
-    }
-
-    /// Whether the cheap steps have far enough to go for a Newton step on a face of this size to pay.
-    fn face_is_needed(&self, run: &Run<'_, '_>, support: f64) -> bool {
-        let remaining = self.forecast.remaining_work(run);
-        let preconditioner =
-            if run.lasso.cx.probes.known_stencil().is_some() { ROW_COST * support } else { 0.0 };
-        remaining > FACE_COST.0 * run.lasso.cx.oracle.cost().application + FACE_COST.1 * preconditioner
-            && self.stepper.splitting.as_ref().is_none_or(|splitting| {
-                splitting.steps >= SPLITTING_BEFORE_FACES.0
-                    && run.lasso.cx.gap.estimate < SPLITTING_BEFORE_FACES.1
-                    && remaining > SPLITTING_NEED * (run.work() - self.started)
-            })
-    }
-
-    /// Newton steps on the face while they keep pace with the first-order steps before them, for at most
-    /// the work spent so far. Each one costs the momentum, so a poor one is followed by a rest.
-    fn follow_faces(&mut self, run: &mut Run<'_, '_>, point: &mut Point, pace: Pace) -> Turn {
-        if run.lasso.cx.probes.known_stencil().is_none()
-            && run.lasso.cx.model.regularizer.blocks.entrywise().is_some()
-        {
-            // Uneven norms precondition the steps.
-            run.lasso.cx.probes.uneven_norms(run.lasso.cx.oracle)?;
-        }
-        let began = run.work();
-        while run.work() < 2.0 * began - self.started {
-            let mark = Pace::mark(run);
-            let moved = face::step(&mut run.lasso.cx, point, self.stepper.steps.max(LEAST_CG_STEPS))?;
-            if moved {
-                run.observe(point)?;
-                self.stepper.restart();
-                self.stepper.first_order(run, point, STEPS_BETWEEN_FACES)?;
-                self.signs.copy_from_slice(&point.x);
+    let mut schedule = Schedule::new(methods(choice), &lasso.cx, start);
+    while let Some((leader, price)) = schedule.leader(&mut lasso.cx)? {
+        let verdict = match schedule.challenger(&mut lasso.cx, leader, price)? {
+            Some(trial) => schedule.hold_trial(monitor, lasso, leader, &trial)?,
+            None => {
+                schedule.play(monitor, lasso, &Turn { entrant: leader, work: TURN * lasso.cx.spent() })?
             }
-            let is_strong = run.lasso.cx.probes.known_stencil().is_some() && self.stepper.splitting.is_none();
-            if !(moved && (is_strong || pace.is_kept_by(&mark.until_now(run), run))) {
-                self.faces_from = run.work() + REST * (run.work() - self.started);
+        };
+        if let Some(verdict) = verdict {
+            return Ok(verdict);
+        }
+    }
+    Ok(Verdict::Stalled)
+}
+
+impl Schedule {
+    fn new(methods: Vec<Box<dyn Method>>, cx: &Context<'_>, start: Point) -> Self {
+        let level = Level::of(cx.gap);
+        let entrant = |method| Entrant {
+            method,
+            history: History::default(),
+            last_ran: 0.0,
+            next_trial: cx.applications(OPENING),
+            lost: 0.0,
+            left_at: level.objective,
+            is_stuck: false,
+        };
+        Self {
+            line: (0..methods.len()).collect(),
+            entrants: methods.into_iter().map(entrant).collect(),
+            running: 0,
+            point: start,
+            level,
+            record: Record::new(cx.gap),
+            kept: None,
+            best: level,
+            forecast: Forecast::new(level.gap),
+        }
+    }
+
+    /// A method's price from the point where its turn would start.
+    fn price(&mut self, cx: &mut Context<'_>, index: usize) -> Step<Option<f64>> {
+        let point = match &self.kept {
+            Some((kept, objective)) if index != self.running && *objective < cx.gap.objective => kept,
+            _ => &self.point,
+        };
+        let entrant = &mut self.entrants[index];
+        if entrant.is_stuck { Ok(None) } else { entrant.method.price(cx, point) }
+    }
+
+    /// The first in line that is ready and affordable, or failing that the cheapest, with its price.
+    fn leader(&mut self, cx: &mut Context<'_>) -> Step<Option<(usize, f64)>> {
+        let mut cheapest: Option<(usize, f64)> = None;
+        for index in self.line.clone() {
+            let Some(price) = self.price(cx, index)? else { continue };
+            if price <= cx.applications(OPENING) + cx.spent() {
+                self.promote(index);
+                return Ok(Some((index, price)));
+            }
+            cheapest = cheapest.filter(|&(_, least)| least <= price).or(Some((index, price)));
+        }
+        Ok(cheapest)
+    }
+
+    fn promote(&mut self, index: usize) {
+        self.line.sort_by_key(|&other| other != index);
+    }
+
+    /// The trial that is due before the leader's next step, which has the given price.
+    fn challenger(&mut self, cx: &mut Context<'_>, leader: usize, price: f64) -> Step<Option<Turn>> {
+        if self.running != leader || self.entrants[leader].history.is_empty() {
+            return Ok(None);
+        }
+        let (spent, remaining) = (cx.spent(), self.forecast.remaining_work(cx.tol));
+        for index in (0..self.entrants.len()).filter(|&index| index != leader) {
+            let Entrant { last_ran, next_trial, lost, .. } = self.entrants[index];
+            if spent + price < next_trial {
+                continue;
+            }
+            let allowance = (SHARE.0 * (spent + price - last_ran)).min(SHARE.1 * remaining);
+            match self.price(cx, index)? {
+                Some(own) if own <= allowance => {
+                    return Ok(Some(Turn {
+                        entrant: index,
+                        work: (TRIAL.0 * own).max(lost.min(TRIAL.1 * spent)),
+                    }));
+                }
+                // A price can be dear to work out, and changes slowly.
+                Some(own) => self.entrants[index].next_trial = spent + (own - allowance).min(0.5 * spent),
+                None => {}
+            }
+        }
+        Ok(None)
+    }
+
+    fn hold_trial(
+        &mut self,
+        monitor: &mut Monitor,
+        lasso: &mut Lasso<'_>,
+        leader: usize,
+        trial: &Turn,
+    ) -> Step<Option<Verdict<Certified>>> {
+        let is_sparse = self.entrants[leader].method.needs_sparse_iterates();
+        let (own, began) = (is_sparse.then(|| (self.point.clone(), self.level)), lasso.cx.spent());
+        let remaining = self.forecast.remaining_work(lasso.cx.tol);
+        if let Some(verdict) = self.play(monitor, lasso, trial)? {
+            return Ok(Some(verdict));
+        }
+        let (now, cx) = (lasso.cx.spent(), &mut lasso.cx);
+        let work = now - began;
+        let pace = |index: usize| self.entrants[index].history.pace(work, self.best);
+        let ratio = pace(trial.entrant).over(&pace(leader), cx.resolution());
+        for (_, other) in self.entrants.iter_mut().enumerate().filter(|&(index, _)| index != trial.entrant) {
+            other.next_trial = other.next_trial.max(now + (WAIT.0 * work).min(0.5 * now));
+        }
+        let challenger = &mut self.entrants[trial.entrant];
+        if ratio > 1.0 {
+            challenger.lost = 0.0;
+            self.promote(trial.entrant);
+            return Ok(None);
+        }
+        // The gap is too noisy to judge a short trial by, but a long one may pay for itself in the forecast.
+        let has_paid = work > TRIAL.1 * now && self.forecast.remaining_work(cx.tol) + work < remaining;
+        challenger.lost += match (is_sparse, has_paid) {
+            // A leader that goes back to its own point has no use for what the trial gained.
+            (true, _) => work,
+            (false, true) => 0.0,
+            (false, false) => work * (1.0 - ratio / KEPT_PACE).max(0.0),
+        };
+        challenger.next_trial = now + (WAIT.1 * challenger.lost).min(WAIT.0 * challenger.lost + now);
+        if let Some(own) = own {
+            self.keep_if_best(cx);
+            (self.point, self.level) = own;
+            self.resume(cx, leader);
+        }
+        Ok(None)
+    }
+
+    /// Keeps a copy of `point` if no better one is kept, and says whether it did.
+    fn keep_if_best(&mut self, cx: &Context<'_>) -> bool {
+        let is_best = self.kept.as_ref().is_none_or(|&(_, kept)| cx.gap.objective <= kept + cx.resolution());
+        if is_best {
+            self.kept = Some((self.point.clone(), cx.gap.objective));
+        }
+        is_best
+    }
+
+    /// Hands `point` to a method.
+    fn resume(&mut self, cx: &mut Context<'_>, index: usize) {
+        cx.gap = cx.model.gap(&self.point);
+        self.entrants[index].history = History::default();
+        (self.running, self.record) = (index, Record::new(cx.gap));
+        if cx.model.objective(&self.point) != self.entrants[index].left_at {
+            self.entrants[index].method.restart();
+        }
+    }
+
+    /// Runs a turn, and shows the monitor each iterate.
+    fn play(
+        &mut self,
+        monitor: &mut Monitor,
+        lasso: &mut Lasso<'_>,
+        turn: &Turn,
+    ) -> Step<Option<Verdict<Certified>>> {
+        if turn.entrant != self.running {
+            if let (false, Some((kept, _))) = (self.keep_if_best(&lasso.cx), &self.kept) {
+                self.point.clone_from(kept);
+            }
+            self.resume(&mut lasso.cx, turn.entrant);
+            self.level = Level::of(lasso.cx.gap).least(self.best);
+        }
+        let (entrant, end) = (&mut self.entrants[turn.entrant], lasso.cx.spent() + turn.work);
+        loop {
+            let (before, from) = (lasso.cx.spent(), self.level);
+            lasso.cx.idle = self.record.idle;
+            let advance = entrant.method.advance(&mut lasso.cx, &mut self.point)?;
+            if advance == Advance::Moved {
+                if let Some(verdict) = monitor.observe(lasso, &mut self.point)? {
+                    return Ok(Some(verdict));
+                }
+                self.record.note(lasso.cx.gap, lasso.cx.resolution());
+                self.level = from.least(Level::of(lasso.cx.gap));
+            }
+            (entrant.last_ran, entrant.is_stuck) = (lasso.cx.spent(), advance == Advance::Stuck);
+            if advance != Advance::Stayed || !entrant.history.is_empty() {
+                entrant.history.push(entrant.last_ran - before, from, self.level);
+            }
+            let goes_on = !entrant.is_stuck && entrant.last_ran < end;
+            if !(goes_on
+                && entrant.method.price(&mut lasso.cx, &self.point)?.is_some_and(|price| price <= turn.work))
+            {
                 break;
             }
         }
-        Ok(())
+        let cx = &lasso.cx;
+        entrant.left_at = cx.model.objective(&self.point);
+        if self.level.objective < self.best.objective - cx.resolution()
+            || self.level.gap < GAP_PROGRESS * self.best.gap
+        {
+            let is_stuck = entrant.is_stuck;
+            self.entrants.iter_mut().for_each(|entrant| entrant.is_stuck = false);
+            self.entrants[turn.entrant].is_stuck = is_stuck;
+        }
+        self.best = self.best.least(self.level);
+        self.forecast.record(cx.spent(), self.best.gap);
+        Ok(None)
     }
 }

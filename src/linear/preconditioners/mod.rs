@@ -22,7 +22,7 @@ pub(crate) fn best_known<'a>(
     system: System<'a>,
 ) -> Step<Box<dyn Preconditioner + 'a>> {
     let System { face, shift, weights } = system;
-    if let Some(stencil) = probes.known_stencil().filter(|_| face.groups.is_empty()) {
+    if let Some(stencil) = probes.plain_stencil().filter(|_| face.groups.is_empty()) {
         oracle.meter.note(Route::Stencil);
         oracle.meter.spend(ROW_COST * face.len() as f64)?;
         let Some(weights) = weights else {

@@ -55,7 +55,8 @@ impl SparseInverse {
                 let place = batch * BATCH + lane;
                 let (first, keys) = neighbours.find(indices[place], place as u32, &mut row.places);
                 for i in first..ROW {
-                    (first..=i).for_each(|j| grams[i][j][lane] = neighbours.table.between(keys[i], keys[j]));
+                    (first..=i)
+                        .for_each(|j| grams[i][j][lane] = neighbours.table.between(keys[i], keys[j], 0));
                     grams[i][i][lane] += added(row.places[i] as usize);
                 }
             }

@@ -1,163 +1,77 @@
-//! A Newton step on the face: conjugate gradients on the entries that are off their kinks, with the rest
-//! held. It is the restricted Newton system at `σ = ∞`.
+//! Newton steps on the face: conjugate gradients on the entries that are off their kinks, with the rest held.
+//!
+//! Moré and Toraldo, *On the solution of large quadratic programming problems with bound constraints* (1991).
+//! The system is SSNAL's at `σ = ∞`. No entry joins the face here, so other steps must come in between.
 
+mod step;
+
+use super::{Advance, Context, Method};
 use crate::Route;
-use crate::linear::System;
-use crate::linear::cg::ConjugateGradient;
-use crate::linear::preconditioners::best_known;
-use crate::math::vector::{add_scaled, distance_squared, gather, norm_squared, scatter, update};
-use crate::methods::Context;
+use crate::linear::preconditioners::sparse_inverse::ROW_COST;
+use crate::math::vector::sums;
 use crate::model::Point;
-use crate::model::face::Face;
 use crate::oracle::Step;
 
-/// CG leaves once the face's own error, squared, is this multiple of its squared residual.
-const LEAVE: f64 = 2.0;
-/// CG steps between looks at the entries off the face, which take passes over all of them.
-const STEPS_PER_LOOK: usize = 2;
-/// Under a curved loss or penalty, the share of the residual below which the quadratic model is not trusted.
-const FORCING: f64 = 0.03;
-/// A step goes on to smaller faces, at most so many, while each cuts the objective's rise to this share.
-const MOST_FACES: usize = 8;
-const REPAIRED: f64 = 0.5;
-/// Under a loss that is not squared, halvings of a step that does not lower the objective.
-const HALVINGS: i32 = 3;
+/// The face has settled when this share of the signs changed since the last look,
+const SETTLED: f64 = 0.01;
+/// which shrinks in proportion after this many applications, as other methods have ever more momentum to lose.
+const EARLY: f64 = 120.0;
+/// Where a stencil makes Newton steps strong, this share holds throughout.
+const SETTLED_WITH_STENCIL: f64 = 0.05;
+/// The work between looks at the signs: at least this many applications, and this share of the work so far.
+const LOOK_INTERVAL: (f64, f64) = (6.0, 0.1);
+/// A step is priced at this many applications, and may always take as many steps of CG.
+const PRICE: f64 = 15.0;
 
-/// Tries one step, with at most `most_steps` CG steps on a face. Returns whether it moved the point.
-///
-/// Entries that would cross their kinks stop there, which can raise the objective by more than the step
-/// gained. The rest then get a step of their own on the smaller face, to make up for it.
-pub(crate) fn step(cx: &mut Context<'_>, point: &mut Point, most_steps: usize) -> Step<bool> {
-    let most = cx.model.objective(point) + cx.resolution();
-    let (mut trial, mut reached, mut last_excess) = (None, None, f64::INFINITY);
-    for _ in 0..MOST_FACES {
-        let from = trial.as_ref().unwrap_or(point);
-        let Some(next) = solve_face(cx, from, most_steps, &mut reached)? else { break };
-        let excess = cx.model.objective(&next) - most;
-        if excess <= 0.0 {
-            *point = next;
-            return Ok(true);
-        }
-        if excess > REPAIRED * last_excess {
-            break;
-        }
-        (trial, last_excess) = (Some(next), excess);
-    }
-    Ok(false)
+#[derive(Default)]
+pub(crate) struct FaceNewton {
+    /// `x` at the last look, and the work from which the next is due.
+    signs: Vec<f64>,
+    next_look: f64,
+    /// The size of the support, if the last look found it settled.
+    settled: Option<f64>,
 }
 
-/// The point that CG reaches on the face of `point`, clipped to that face.
-///
-/// `reached` is the squared residual at which CG left the step's first face. A later face is solved to the same
-/// level, whatever the entries off it say: they mostly reflect the clipping that it is there to repair.
-fn solve_face(
-    cx: &mut Context<'_>,
-    point: &Point,
-    most_steps: usize,
-    reached: &mut Option<f64>,
-) -> Step<Option<Point>> {
-    cx.oracle.meter.note(Route::Face);
-    cx.oracle.meter.counts.newton_steps += 1;
-    let face = cx.model.regularizer.face(&point.x);
-    let weights = cx.model.fit.curvature(&point.image);
-    let system = System { face: &face, shift: 0.0, weights: weights.as_deref() };
-    let preconditioner = best_known(cx.oracle, cx.probes, system)?;
-    let mut rhs = gather(&point.gradient, &face.indices);
-    update(&mut rhs, [&face.slope], |gradient, [slope]| -gradient - slope);
-    let mut cg = ConjugateGradient::new(cx.oracle, system, &*preconditioner, rhs);
-    let mut trial =
-        Trial { from: point, start: gather(&point.x, &face.indices), point: point.clone(), face: &face };
-    let taken = iterate(cx, &mut cg, &mut trial, most_steps, *reached)?;
-    reached.get_or_insert(norm_squared(&cg.residual));
-    Ok((taken > 0 && trial.settle(cx, &cg)?).then_some(trial.point))
+impl FaceNewton {
+    fn look(&mut self, cx: &Context<'_>, point: &Point) {
+        let differ = |a: f64, b: f64| ((a > 0.0) != (b > 0.0)) | ((a < 0.0) != (b < 0.0));
+        let follows_step = self.signs.is_empty() && self.settled.is_some();
+        self.signs.resize(point.x.len(), 0.0);
+        let [changed, support] = sums([&point.x, &self.signs], move |[now, old]| {
+            [f64::from(differ(now, old)), f64::from(now != 0.0)]
+        });
+        let share = match cx.probes.plain_stencil() {
+            Some(_) => SETTLED_WITH_STENCIL,
+            None => SETTLED * (cx.applications(EARLY) / cx.spent()).min(1.0),
+        };
+        let is_settled = follows_step || changed <= share * support;
+        self.settled = is_settled.then_some(support);
+        self.signs.copy_from_slice(&point.x);
+        self.next_look = cx.spent() + cx.applications(LOOK_INTERVAL.0).max(LOOK_INTERVAL.1 * cx.spent());
+    }
 }
 
-/// Runs CG until the face is more wrong than its residual, or the gap is met. Returns the steps taken.
-fn iterate(
-    cx: &mut Context<'_>,
-    cg: &mut ConjugateGradient<'_>,
-    trial: &mut Trial<'_>,
-    most_steps: usize,
-    reached: Option<f64>,
-) -> Step<usize> {
-    let trusted =
-        if cx.model.is_piecewise_quadratic() { 0.0 } else { FORCING.powi(2) * norm_squared(&cg.residual) };
-    // Under `l2`, a residual `r` leaves at most `‖r‖² / 2μ` of the gap.
-    let least_residual = trusted.max(2.0 * cx.model.regularizer.strength.l2 * cx.tol * cx.gap.size);
-    let mean_norm = cx.probes.sample(cx.oracle)?.mean_norm;
-    let (mut scratch, mut taken) = (vec![0.0; trial.point.x.len()], 0);
-    while taken < most_steps && cg.step(cx.oracle)? {
-        taken += 1;
-        let residual = norm_squared(&cg.residual);
-        if residual <= least_residual {
-            break;
+impl Method for FaceNewton {
+    fn price(&mut self, cx: &mut Context<'_>, point: &Point) -> Step<Option<f64>> {
+        if cx.spent() >= self.next_look {
+            self.look(cx, point);
         }
-        if taken % STEPS_PER_LOOK == 0 {
-            let overshoot = trial.place(cx, &cg.w, 1.0);
-            trial.follow(cx, cg);
-            let off_face = reached.unwrap_or_else(|| trial.violation(cx, &mut scratch, mean_norm));
-            if off_face + overshoot * mean_norm * mean_norm > LEAVE * residual
-                || (overshoot == 0.0 && cx.model.gap(&trial.point).estimate <= cx.tol)
-            {
-                break;
-            }
+        let row_cost = if cx.probes.plain_stencil().is_some() { ROW_COST } else { 0.0 };
+        let settled = self.settled.filter(|_| !self.signs.is_empty());
+        Ok(settled.map(|support| cx.applications(PRICE) + row_cost * support))
+    }
+
+    fn advance(&mut self, cx: &mut Context<'_>, point: &mut Point) -> Step<Advance> {
+        cx.oracle.meter.note(Route::Face);
+        if cx.probes.plain_stencil().is_none() && cx.model.regularizer.blocks.entrywise().is_some() {
+            // Uneven norms precondition the steps.
+            cx.probes.uneven_norms(cx.oracle)?;
         }
-    }
-    Ok(taken)
-}
-
-/// A point along the Newton step.
-struct Trial<'a> {
-    from: &'a Point,
-    face: &'a Face,
-    /// The face's entries before the step.
-    start: Vec<f64>,
-    point: Point,
-}
-
-impl Trial<'_> {
-    /// Sets `x` to `start + length · w`, clipped to the face. Returns the squared length clipped off.
-    fn place(&mut self, cx: &Context<'_>, w: &[f64], length: f64) -> f64 {
-        let mut moved = self.start.clone();
-        add_scaled(&mut moved, length, w);
-        let mut clipped = moved.clone();
-        cx.model.regularizer.blocks.clip(self.face, &self.start, &mut clipped);
-        scatter(&mut self.point.x, &self.face.indices, &clipped);
-        distance_squared(&moved, &clipped)
-    }
-
-    /// Sets the other fields as the quadratic model predicts them for the whole, unclipped step.
-    fn follow(&mut self, cx: &Context<'_>, cg: &ConjugateGradient<'_>) {
-        let from = self.from;
-        update(&mut self.point.image, [&from.image, &cg.image], |_, [old, change]| old + change);
-        update(&mut self.point.gradient, [&from.gradient, &cg.gram_product], |_, [old, change]| old + change);
-        cx.model.update_loss(&mut self.point);
-        self.point.fresh = false;
-    }
-
-    /// Makes `point` the end of CG's step, with all its fields true. Under a loss that is not squared the step is
-    /// halved until it descends, and false is returned if it does not.
-    fn settle(&mut self, cx: &mut Context<'_>, cg: &ConjugateGradient<'_>) -> Step<bool> {
-        let is_squared = cx.model.fit.is_squared();
-        for halvings in 0..=HALVINGS {
-            if self.place(cx, &cg.w, 0.5f64.powi(halvings)) == 0.0 && is_squared {
-                self.follow(cx, cg);
-                return Ok(true);
-            }
-            cx.model.update_image(cx.oracle, &mut self.point)?;
-            if is_squared
-                || cx.model.objective(&self.point) <= cx.model.objective(self.from) + cx.resolution()
-            {
-                return cx.model.update_gradient(cx.oracle, &mut self.point).map(|()| true);
-            }
-        }
-        Ok(false)
-    }
-
-    /// The squared norm of the steepest descent direction off the face.
-    fn violation(&self, cx: &Context<'_>, scratch: &mut [f64], curvature: f64) -> f64 {
-        cx.model.regularizer.descend(scratch, &self.point.x, &self.point.gradient, curvature.recip());
-        self.face.indices.iter().for_each(|&i| scratch[i] = self.point.x[i]);
-        curvature * curvature * distance_squared(scratch, &self.point.x)
+        // CG takes at most as much work as the solve has had.
+        let moved = step::step(cx, point, (cx.spent() / cx.applications(2.0)).max(PRICE) as usize)?;
+        self.signs.clear();
+        self.settled = self.settled.filter(|_| moved);
+        self.next_look = cx.spent() + cx.applications(LOOK_INTERVAL.0);
+        Ok(if moved { Advance::Moved } else { Advance::Stuck })
     }
 }

@@ -1,176 +1,77 @@
-//! Accelerated proximal gradient with gradient restarts and a step that grows and backtracks.
+//! FISTA: accelerated proximal gradient steps.
 //!
-//! `A x` is extrapolated along with `x`, and for the squared loss so is the gradient. A step then takes
-//! one `apply` and one `apply_adjoint`, its gap included.
-//!
-//! Beck and Teboulle, *A fast iterative shrinkage-thresholding algorithm for linear inverse problems* (2009);
-//! O'Donoghue and Candès, *Adaptive restart for accelerated gradient schemes* (2015).
+//! Beck and Teboulle, *A fast iterative shrinkage-thresholding algorithm for linear inverse problems* (2009), with
+//! the restarts of O'Donoghue and Candès (2015) and the continuation of Hale, Yin and Zhang (2008).
 
-pub(crate) mod momentum;
-
-use std::mem::swap;
+mod fista;
+mod momentum;
 
 use super::{Advance, Context, Method};
-use crate::Route;
-use crate::math::vector::{sums, update};
 use crate::model::Point;
 use crate::oracle::Step;
-use momentum::{Momentum, Style, Weights};
+use fista::{Fista, STEPS_PER_GAP};
+use momentum::Style;
 
-/// The curvature estimate is lowered by this factor before each step, so that the step can grow.
-const RELAX: f64 = 0.9;
-/// It is raised by at least this factor when a step proves too long,
-const BACKTRACK: f64 = 2.0;
-/// and by at most this one, since a loss like `exp` makes the measured curvature meaningless.
-const MOST_BACKTRACK: f64 = 100.0;
-/// Under another loss the gap takes an application of its own, so it is taken once in this many steps.
-const STEPS_PER_GAP: usize = 10;
-/// Momentum that raises the loss by this multiple of the objective is dropped, before its gradient overflows.
-const WILD_RISE: f64 = 1e6;
-/// Units of the operator's rounding error in an extrapolated difference.
-const DIFFERENCE_NOISE: f64 = 4.0;
+/// With more unknowns than measurements, `λ` is lowered by this factor at a time,
+const STAGE: f64 = 0.25;
+/// whenever no entry's gradient exceeds the current stage by this factor.
+const STAGE_SOLVED: f64 = 1.5;
+/// Iterates without progress after which `λ` is lowered anyway, or at the last stage, steps become plain FISTA's.
+const PATIENCE: usize = 20;
 
-pub(crate) struct Fista {
-    previous: Point,
-    next: Point,
-    /// The extrapolated point, where the loss is not squared.
-    lead: Option<Point>,
-    pub momentum: Momentum,
-    /// The inverse step length.
-    pub curvature: f64,
-    /// The steps take `λ` for at least this. It is 0 unless `λ` is being lowered in stages.
-    pub least_lambda: f64,
+pub(crate) struct FirstOrder {
+    style: Style,
+    /// Set up at the first step, since that takes an application and several vectors.
+    fista: Option<Fista>,
 }
 
-/// `now + weight · (now − old)`.
-#[inline(always)]
-fn ahead(now: f64, old: f64, weight: f64) -> f64 {
-    now + weight * (now - old)
+impl FirstOrder {
+    /// FISTA as published.
+    pub fn plain() -> Self {
+        Self { style: Style::Plain, fista: None }
+    }
+
+    /// Under the squared loss, longer steps and stages of `λ`.
+    pub fn bold() -> Self {
+        Self { style: Style::Bold, fista: None }
+    }
+
+    fn set_up(&self, cx: &mut Context<'_>, point: &Point) -> Step<Fista> {
+        let style = if cx.model.fit.is_squared() { self.style } else { Style::Plain };
+        let mut fista = Fista::new(cx, point, style)?;
+        // A support larger than the number of measurements is slow to shrink, and stages avoid one.
+        let is_singular = cx.oracle.rows() < cx.oracle.columns() && cx.model.regularizer.strength.l2 == 0.0;
+        if is_singular && style == Style::Bold {
+            fista.least_lambda = STAGE * cx.gap.gauge;
+        }
+        Ok(fista)
+    }
 }
 
-impl Method for Fista {
+impl Method for FirstOrder {
+    fn price(&mut self, cx: &mut Context<'_>, _point: &Point) -> Step<Option<f64>> {
+        Ok(Some(cx.applications(if cx.model.fit.is_squared() { 4.0 } else { 2.0 * STEPS_PER_GAP as f64 })))
+    }
+
     fn advance(&mut self, cx: &mut Context<'_>, point: &mut Point) -> Step<Advance> {
-        cx.oracle.meter.note(Route::FirstOrder);
-        for taken in 0..self.steps_per_iterate() {
-            if !self.step(cx, point, taken == 0)? {
-                if taken == 0 {
-                    return Ok(Advance::Stuck);
-                }
-                break;
-            }
+        let fista = match &mut self.fista {
+            Some(fista) => fista,
+            None => self.fista.insert(self.set_up(cx, point)?),
+        };
+        let is_idle = cx.idle > PATIENCE;
+        if is_idle && fista.least_lambda <= cx.model.lambda() {
+            fista.momentum.style = Style::Plain;
         }
-        cx.model.update_gradient(cx.oracle, point).map(|()| Advance::Moved)
-    }
-}
-
-impl Fista {
-    pub fn new(cx: &mut Context<'_>, point: &Point, style: Style) -> Step<Self> {
-        Ok(Self {
-            curvature: cx.curvature_along_gradient(point)?,
-            previous: Point::zeros(cx.oracle),
-            next: Point::zeros(cx.oracle),
-            lead: (!cx.model.fit.is_squared()).then(|| Point::zeros(cx.oracle)),
-            momentum: Momentum::new(style),
-            least_lambda: 0.0,
-        })
-    }
-
-    pub fn steps_per_iterate(&self) -> usize {
-        if self.lead.is_some() { STEPS_PER_GAP } else { 1 }
-    }
-
-    /// One step, unless none is short enough. It leaves the new point without its gradient.
-    fn step(&mut self, cx: &mut Context<'_>, point: &mut Point, has_gradient: bool) -> Step<bool> {
-        let l2 = cx.model.regularizer.strength.l2;
-        self.momentum.note_convexity(l2 / (self.curvature + l2));
-        let mut weight = self.momentum.weights().inertia;
-        if let Some(lead) = &mut self.lead {
-            update(&mut lead.image, [&point.image, &self.previous.image], move |_, [now, old]| {
-                ahead(now, old, weight)
-            });
-            cx.model.update_loss(lead);
-            if !lead.loss.is_finite() || lead.loss - point.loss > WILD_RISE * cx.gap.size {
-                self.momentum.restart();
-                weight = 0.0;
-                lead.image.copy_from_slice(&point.image);
-                cx.model.update_loss(lead);
-            }
-            if weight == 0.0 && has_gradient {
-                lead.gradient.copy_from_slice(&point.gradient);
-            } else {
-                cx.model.update_gradient(cx.oracle, lead)?;
-            }
+        if is_idle || cx.gap.gauge < STAGE_SOLVED * fista.least_lambda {
+            fista.least_lambda *= STAGE;
         }
-        let last_curvature = self.curvature;
-        self.curvature *= RELAX;
-        let uphill = loop {
-            self.propose(cx, point);
-            cx.model.update_image(cx.oracle, &mut self.next)?;
-            let [length, uphill] = self.measure_step(point, weight);
-            let (bend, noise) = self.measure_bend(cx, point, weight);
-            if (self.next.loss + bend + noise).is_finite()
-                && (bend <= self.curvature * length + noise || length == 0.0)
-            {
-                if length == 0.0 {
-                    // No step is no evidence that a longer one would do.
-                    self.curvature = last_curvature;
-                }
-                break uphill > 0.0;
-            }
-            self.curvature =
-                (bend / length).max(BACKTRACK * self.curvature).min(MOST_BACKTRACK * self.curvature);
-            if !self.next.loss.is_finite() && weight > 0.0 {
-                // However short the step, it starts from the extrapolated point, which may be infeasible.
-                self.momentum.restart();
-                return self.step(cx, point, false);
-            }
-            if !self.curvature.is_finite() {
-                return Ok(false);
-            }
-        };
-        self.momentum.record(uphill);
-        swap(&mut self.previous, point);
-        swap(point, &mut self.next);
-        Ok(true)
+        fista.advance(cx, point)
     }
 
-    /// Sets `next.x` to the proximal gradient step from the extrapolated point.
-    fn propose(&mut self, cx: &Context<'_>, point: &Point) {
-        let weights @ Weights { inertia, lookahead } = self.momentum.weights();
-        let step = weights.stretch() / self.curvature;
-        let (gradient, old_gradient) = match &self.lead {
-            Some(lead) => (&lead.gradient, &lead.gradient),
-            None => (&point.gradient, &self.previous.gradient),
-        };
-        let (x, old_x, out) = (&point.x, &self.previous.x, &mut self.next.x);
-        update(out, [x, old_x, gradient, old_gradient], move |_, [x, old_x, g, old_g]| {
-            ahead(x, old_x, inertia) - step * ahead(g, old_g, lookahead)
-        });
-        let regularizer = &cx.model.regularizer;
-        regularizer.with_lambda(regularizer.strength.lambda.max(self.least_lambda)).prox(out, step);
-    }
-
-    /// The proposed step's squared length, and how much the momentum opposes it.
-    fn measure_step(&self, point: &Point, weight: f64) -> [f64; 2] {
-        sums([&self.next.x, &point.x, &self.previous.x], move |[next, now, old]| {
-            let step = next - ahead(now, old, weight);
-            [step * step, step * (now - next)]
-        })
-    }
-
-    /// `⟨Δ∇h, ΔA x⟩` over the proposed step, and how much of that can be rounding.
-    fn measure_bend(&self, cx: &Context<'_>, point: &Point, weight: f64) -> (f64, f64) {
-        let (noise, next) = (DIFFERENCE_NOISE * cx.probes.noise(), &self.next);
-        let [bend, size] = match &self.lead {
-            None => sums([&next.image, &point.image, &self.previous.image], move |[next, now, old]| {
-                [(next - ahead(now, old, weight)).powi(2), noise * next * next]
-            }),
-            Some(lead) => {
-                sums([&next.image, &lead.image, &next.residual, &lead.residual], move |[z, z0, y, y0]| {
-                    [(z - z0) * (y - y0), ((y - y0) * z).abs()]
-                })
-            }
-        };
-        (bend, noise * size)
+    fn restart(&mut self) {
+        if let Some(fista) = &mut self.fista {
+            fista.momentum.restart();
+            fista.least_lambda = 0.0;
+        }
     }
 }

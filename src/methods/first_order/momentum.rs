@@ -8,12 +8,12 @@
 const PLAIN_STEPS: f64 = 15.0;
 /// down to this share.
 const LEAST_LOOKAHEAD: f64 = 0.1;
-/// The share of its momentum that a bold sequence resumes with after an overshoot, and after another route has
+/// The share of its momentum that a bold sequence resumes with after an overshoot, and after another method has
 /// moved the point. The conditioning that called for it is still there.
 const KEPT: (f64, f64) = (0.7, 0.6);
 
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Style {
+pub(super) enum Style {
     /// FISTA's steps.
     Plain,
     /// Longer steps, for the squared loss. No proof covers them, so their user must fall back when they idle.
@@ -21,7 +21,7 @@ pub(crate) enum Style {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Weights {
+pub(super) struct Weights {
     /// `β`.
     pub inertia: f64,
     /// `γ`.
@@ -35,7 +35,7 @@ impl Weights {
     }
 }
 
-pub(crate) struct Momentum {
+pub(super) struct Momentum {
     pub style: Style,
     /// Nesterov's `t`.
     t: f64,
@@ -86,7 +86,7 @@ impl Momentum {
         }
     }
 
-    /// Forgets the last step, as is needed when another route has moved the point.
+    /// Forgets the last step, as is needed when another method has moved the point.
     pub fn restart(&mut self) {
         self.stop(KEPT.1);
     }

@@ -1,13 +1,13 @@
-//! The inner loop of SSNAL: a semismooth Newton method on the dual subproblem.
+//! Algorithm SSN: semismooth Newton steps on `∇ψ(y) = 0`, equation (22).
 //!
 //! With `h(z) = ½ ‖z − t‖²_W` and `x⁺(y) = prox_σp(x − σ (Aᵀy − c))`, the subproblem's gradient is
-//! `∇ψ(y) = t + W⁻¹y − A x⁺(y)`, and a Newton step solves `(W⁻¹ + σ A U Aᵀ) d = −∇ψ` for a Jacobian `U`
+//! `∇ψ(y) = t + W⁻¹y − A x⁺(y)`, and a Newton step solves (24), `(W⁻¹ + σ A U Aᵀ) d = −∇ψ` for a Jacobian `U`
 //! of the proximal map.
 
 use super::line_search::step_length;
 use super::outer::{Measure, Subproblem};
 use crate::linear::System;
-use crate::linear::direction::Directions;
+use crate::linear::direction::{Direction, Directions};
 use crate::math::vector::{add_scaled, distance_squared, dot, norm_squared, sums, update};
 use crate::methods::Context;
 use crate::model::Point;
@@ -25,17 +25,22 @@ pub(super) struct Dual {
 }
 
 impl Dual {
-    pub fn new(point: &Point) -> Self {
+    pub fn new(point: &Point, directions: Directions) -> Self {
         let mut target = point.image.clone();
         add_scaled(&mut target, -1.0, &point.residual);
         let (y, pullback) = (point.residual.clone(), point.gradient.clone());
-        Self { y, pullback, target, weights: None, directions: Directions::default() }
+        Self { y, pullback, target, weights: None, directions }
     }
 
     /// Takes the loss for its quadratic model at `point`, with the given curvature.
     pub fn linearize(&mut self, point: &Point, weights: Vec<f64>) {
         update(&mut self.target, [&point.image, &point.residual, &weights], |_, [z, slope, w]| z - slope / w);
         self.weights = Some(weights);
+    }
+
+    /// Whether the last Newton system was solved by plain conjugate gradients.
+    pub fn is_iterative(&self) -> bool {
+        self.directions.is_iterative
     }
 
     /// Writes `∇ψ` given `A x⁺`, and returns `‖∇ψ‖²_W`.
@@ -80,13 +85,13 @@ impl Subproblem for DualSubproblem<'_, '_> {
     fn newton_step(&mut self, sigma: f64, forcing: f64) -> Step<bool> {
         let Self { cx, dual, center, next: Point { x, .. }, gradient } = self;
         cx.oracle.meter.counts.newton_steps += 1;
+        // Step 1: the face of x⁺ gives the Jacobian U, as in (27).
         let face = cx.model.regularizer.face(x);
         let system = System { face: &face, shift: sigma.recip(), weights: dual.weights.as_deref() };
-        let direction = dual.directions.find(cx.oracle, cx.probes, &system, gradient, forcing)?;
-        let mut pullback = vec![0.0; x.len()];
-        cx.oracle.adjoint(&direction, &mut pullback)?;
+        let Direction { direction, pullback } =
+            dual.directions.find(cx.oracle, cx.probes, &system, gradient, forcing)?;
 
-        // With Aᵀd at hand, the slope of ψ along d takes no application.
+        // Step 2: with Aᵀd at hand, the slope of ψ along d takes no application.
         let first_slope = dot(&direction, gradient);
         let bend = match &dual.weights {
             None => norm_squared(&direction),
@@ -101,6 +106,7 @@ impl Subproblem for DualSubproblem<'_, '_> {
             first_slope + length * bend - sums([&pullback, &moved, x], |[d, moved, x]| [d * (moved - x)])[0]
         };
         let Some(length) = step_length(first_slope, slope) else { return Ok(false) };
+        // Step 3.
         add_scaled(&mut dual.y, length, &direction);
         add_scaled(&mut dual.pullback, length, &pullback);
         Ok(true)

@@ -4,16 +4,19 @@ use crate::oracle::Step;
 
 /// The largest `σ · L`, with `L` the problem's curvature. Beyond it, rounding in `x − σ Aᵀy` is as large as `x`.
 const LARGEST_SIGMA: f64 = 1e13;
-/// The factor on `σ` after a subproblem of at most so many Newton steps. After a longer one it stays.
-const GROWTH: [(usize, f64); 3] = [(6, 5.0), (12, 2.5), (24, 1.5)];
+/// The factor on `σ`, and the Newton steps of a subproblem beyond which it is less.
+const GROWTH: (f64, f64) = (5.0, 4.0);
 /// The factor on `σ` after a subproblem that was not solved.
 const RETREAT: f64 = 0.2;
-/// The tolerances `δ_k` and `ε_k` are constant for this many steps, then summable.
-const LENIENT_STEPS: f64 = 30.0;
-/// Newton steps after which a subproblem counts as unsolved.
-const MOST_STEPS: usize = 60;
-/// A Newton system is solved to this share of the gradient.
-const FORCING: f64 = 0.1;
+/// `δ_k` starts at the first, and is summable since it falls with `(1 + k / second)⁻²`.
+const DELTA: (f64, f64) = (1.0, 100.0);
+/// `δ′_k / δ_k`, in units where `L = 1`. Criterion (B2′) is the stricter once `σ · L` exceeds its square.
+const DELTA_PRIME: f64 = 1e4;
+/// Newton steps after which a subproblem counts as unsolved: in all, and without gain at the level of rounding.
+const MOST_STEPS: (usize, usize) = (60, 3);
+/// `η̄` and `τ` of Algorithm SSN.
+const ETA: f64 = 0.3;
+const TAU: f64 = 0.1;
 
 /// The subproblem (18) around one multiplier, with an inner iterate of its own.
 pub(crate) trait Subproblem {
@@ -35,7 +38,8 @@ pub(crate) struct Measure {
 
 pub(crate) struct Outer {
     pub sigma: f64,
-    largest_sigma: f64,
+    /// `L`.
+    curvature: f64,
     /// `k`.
     step: f64,
 }
@@ -43,33 +47,49 @@ pub(crate) struct Outer {
 impl Outer {
     /// Starts at `σ = first / curvature`.
     pub fn new(first: f64, curvature: f64) -> Self {
-        Self { sigma: first / curvature, largest_sigma: LARGEST_SIGMA / curvature, step: 0.0 }
+        Self { sigma: first / curvature, curvature, step: 0.0 }
     }
 
-    /// Step 1: takes Newton steps until (A′) and (B1′) hold, and returns their number if they do. `size` is that
-    /// of the objective, which frees `ε_k` of units.
+    /// Step 1: takes Newton steps until (A′), (B1′) and (B2′) hold, and returns their number if they do. `size` is that
+    /// of the objective, which frees `ε_k` and the inner tolerance of units.
     pub fn minimise(&mut self, subproblem: &mut impl Subproblem, size: f64) -> Step<Option<usize>> {
+        let delta = DELTA.0 * (1.0 + self.step / DELTA.1).powi(-2);
         self.step += 1.0;
-        let delta = (LENIENT_STEPS / self.step).powi(2).min(1.0);
         let size = if size > 0.0 { size } else { f64::INFINITY };
-        for steps in 0..=MOST_STEPS {
+        let (mut least, mut futile) = (f64::INFINITY, 0);
+        for steps in 0..=MOST_STEPS.0 {
             let Measure { error, moved } = subproblem.measure(self.sigma)?;
-            if error <= delta.powi(2) * moved.min(size) {
+            // The squares of their right-hand sides, over δ_k².
+            let (a, b1, b2) = (size, moved, DELTA_PRIME.powi(2) * moved / (self.sigma * self.curvature));
+            if error <= delta.powi(2) * a.min(b1).min(b2) {
                 return Ok(Some(steps));
             }
-            if steps == MOST_STEPS || !subproblem.newton_step(self.sigma, FORCING)? {
+            // An error that the objective cannot resolve, and that does not fall, is rounding.
+            futile += usize::from(error < f64::EPSILON * size && error >= least);
+            least = least.min(error);
+            let forcing = ETA.min((error / size).powf(0.5 * TAU).max(f64::EPSILON));
+            if steps == MOST_STEPS.0
+                || futile == MOST_STEPS.1
+                || !subproblem.newton_step(self.sigma, forcing)?
+            {
                 break;
             }
         }
         Ok(None)
     }
 
-    /// The end of Step 2: sets `σ` for the next subproblem, from what [`Self::minimise`] returned for the last.
+    /// [`Self::update_sigma_by`] the usual [`GROWTH`].
     pub fn update_sigma(&mut self, newton_steps: Option<usize>) {
+        self.update_sigma_by(newton_steps, GROWTH);
+    }
+
+    /// The end of Step 2: sets `σ` for the next subproblem, from what [`Self::minimise`] returned for the last.
+    /// It grows by the factor `most` after up to `easy` Newton steps, and by ever less after more.
+    pub fn update_sigma_by(&mut self, newton_steps: Option<usize>, (most, easy): (f64, f64)) {
         let growth = match newton_steps {
-            Some(taken) => GROWTH.iter().find(|&&(most, _)| taken <= most).map_or(1.0, |&(_, factor)| factor),
+            Some(taken) => most.powf((easy / taken as f64).min(1.0)),
             None => RETREAT,
         };
-        self.sigma = (growth * self.sigma).min(self.largest_sigma);
+        self.sigma = (growth * self.sigma).min(LARGEST_SIGMA / self.curvature);
     }
 }

@@ -6,6 +6,7 @@ use std::ops::Range;
 use crate::linear::pivoting::{self, Gram, Pivoting};
 use crate::math::grid::{Grid, Position};
 use crate::math::vector::gather;
+use crate::methods::violators::prominence;
 use crate::model::Point;
 use crate::model::penalties::Strength;
 use crate::model::penalties::entrywise::Entrywise;
@@ -16,8 +17,6 @@ use crate::probe::stencil::{Stencil, Table};
 const CANDIDATES: (f64, f64) = (24.0, 1.5);
 /// An entry is a candidate if its descent rate is within this share of `λ` of being positive.
 const NEAR_VIOLATION: f64 = 0.2;
-/// Candidates around a peak of the rates mostly stand for the same missing entry, so they rank at this share.
-const SHOULDER_RANK: f64 = 0.3;
 /// Pivoting steps allowed for each member of a window.
 const STEPS_PER_MEMBER: usize = 4;
 
@@ -50,12 +49,8 @@ pub(super) struct Shared<'a> {
     pub penalty: &'a Entrywise,
     pub strength: Strength,
     pub point: &'a Point,
-    /// The factor on each column for the loss's curvature, unless it is squared.
-    pub scales: Option<&'a [f64]>,
     /// The descent rate that a solved window may keep.
     pub tolerance: f64,
-    /// The squared length of a step whose rounding alone would outweigh the objective.
-    pub longest_step: f64,
 }
 
 /// The entries that a window solves for, with their keys in the table.
@@ -63,7 +58,7 @@ pub(super) struct Window {
     pub indices: Vec<usize>,
     keys: Vec<isize>,
     /// How many are non-zero, and how many others would move.
-    pub support: usize,
+    support: usize,
     violators: usize,
 }
 
@@ -86,8 +81,7 @@ impl Window {
         }
         let room = (CANDIDATES.0 + CANDIDATES.1 * members.len() as f64) as usize;
         if candidates.len() > room {
-            let rank =
-                |i: usize| (rates[i] - least_rate) * if grid.is_peak(rates, i) { 1.0 } else { SHOULDER_RANK };
+            let rank = |i: usize| (rates[i] - least_rate) * prominence(grid, rates, i);
             // The bits of numbers that are not negative are ordered as the numbers are.
             let mut ranked: Vec<_> =
                 candidates.iter().map(|&member| (rank(member.0).to_bits(), member)).collect();
@@ -117,13 +111,23 @@ impl Window {
     }
 
     /// The members' new values, with the steps and work that they took.
-    pub fn solve(&self, shared: &Shared<'_>, patches: Option<&Patches>) -> (Vec<f64>, usize, f64) {
+    ///
+    /// `scales` holds the factor on each column for the loss's curvature, unless it is squared. `longest_step` is the
+    /// squared length of a step whose rounding alone would outweigh the objective.
+    pub fn solve(
+        &self,
+        shared: &Shared<'_>,
+        patches: Option<&Patches>,
+        scales: Option<&[f64]>,
+        longest_step: f64,
+    ) -> (Vec<f64>, usize, f64) {
         let &Shared { table, penalty, strength, point, tolerance, .. } = shared;
         let gram = LocalGram {
             table,
             keys: &self.keys,
+            layers: self.indices.iter().map(|&index| shared.stencil.layer_of(index)).collect(),
             patches: patches.and_then(|patches| patches.of(&self.indices)),
-            scales: shared.scales.map(|scales| gather(scales, &self.indices)),
+            scales: scales.map(|scales| gather(scales, &self.indices)),
         };
         let entries: Vec<_> = self.indices.iter().map(|&i| penalty.entry(i)).collect();
         let (x, gradient) = (gather(&point.x, &self.indices), gather(&point.gradient, &self.indices));
@@ -131,7 +135,7 @@ impl Window {
         pivoting.advance(tolerance, STEPS_PER_MEMBER * entries.len());
         // A stencil that rounding has made indefinite has no minimum.
         let length: f64 = self.indices.iter().zip(&pivoting.x).map(|(&i, x)| (x - point.x[i]).powi(2)).sum();
-        let x = if length <= shared.longest_step { pivoting.x } else { gather(&point.x, &self.indices) };
+        let x = if length <= longest_step { pivoting.x } else { gather(&point.x, &self.indices) };
         (x, pivoting.steps, pivoting.work)
     }
 }
@@ -140,6 +144,7 @@ impl Window {
 struct LocalGram<'a> {
     table: &'a Table,
     keys: &'a [isize],
+    layers: Vec<usize>,
     patches: Option<LocalPatches<'a>>,
     scales: Option<Vec<f64>>,
 }
@@ -147,13 +152,13 @@ struct LocalGram<'a> {
 impl Gram for LocalGram<'_> {
     fn diagonal(&self, j: usize) -> f64 {
         let patched = self.patches.as_ref().and_then(|patches| patches.between(j, j));
-        patched.unwrap_or(self.table.between(0, 0))
+        patched.unwrap_or(self.table.between(0, 0, self.layers[j]))
             * self.scales.as_ref().map_or(1.0, |scales| scales[j] * scales[j])
     }
 
     fn append_column(&self, j: usize, out: &mut Vec<f64>) {
-        let (table, own) = (self.table, self.keys[j]);
-        out.extend(self.keys.iter().map(move |&key| table.between(key, own)));
+        let (table, own, layer) = (self.table, self.keys[j], self.layers[j]);
+        out.extend(self.keys.iter().map(move |&key| table.between(key, own, layer)));
         let start = out.len() - self.keys.len();
         if let Some(patches) = &self.patches {
             for (i, entry) in out[start..].iter_mut().enumerate() {

@@ -1,265 +1,119 @@
 //! Many active columns, each like its neighbours: exact Newton solves on windows of the grid.
 //!
+//! This is an additive Schwarz method (Tai and Xu, *Global and uniform convergence of subspace correction methods for
+//! some convex optimization problems*, 2002) on the probed Gram matrix.
+//!
 //! A blur is ill-conditioned because adjacent columns are nearly the same, which is local. A round
-//! solves all windows at once by pivoting on the probed Gram matrix, each with its surroundings held.
-//! Margins keep the windows apart, and they shift from round to round. The true operator then gives the
-//! step length and the next gradient, for two applications a round.
+//! solves all windows at once by pivoting, each with its surroundings held. Margins keep the windows
+//! apart, and they shift from round to round. The true operator then gives the step length and the next
+//! gradient, for two applications a round.
 
 mod local;
+mod round;
 mod tiling;
 
-use std::mem::{replace, swap};
-use std::sync::Arc;
-
-use rayon::prelude::*;
-
-use crate::Route;
-use crate::math::grid::{AXES, Position, combine};
-use crate::math::vector::{larger, reduce, sums, update};
-use crate::methods::Context;
+use super::{Advance, Context, Method};
 use crate::model::Point;
-use crate::model::penalties::entrywise::Entrywise;
-use crate::model::penalties::{Regularizer, Strength};
 use crate::oracle::Step;
-use crate::probe::patches::{Comb, Patches};
-use crate::probe::stencil::Stencil;
-use local::{Shared, Window};
-use tiling::Tiling;
+use crate::probe::patches::Patches;
+use round::{Plan, Rounds};
 
-/// Windows are solved to this share of the tolerance,
-const INNER_TOLERANCE: f64 = 0.1;
-/// or of the worst descent rate anywhere, if that is looser. Those within it already are skipped.
-const INNER_PROGRESS: f64 = 1e-3;
-/// When the solves cost less than this share of a round's two applications, windows grow by this factor:
-/// larger ones need fewer rounds.
-const CHEAP_ROUND: (f64, f64) = (0.5, 1.7);
-/// Where the support fills more than this share of its windows, they take many rounds and the face does
-/// better. Their solves are then priced at this multiple of their cost.
-const DENSE: (f64, f64) = (0.25, 8.0);
-/// Solves whose cost has grown by this factor in one round are heading there, and are priced at this multiple,
-const SOARING: (f64, f64) = (2.0, 3.0);
-/// once they cost this many applications.
-const DEAR_ROUND: f64 = 20.0;
-/// Both hold up to this condition number. Beyond it, CG on the face is slower still.
-const MILD_CONDITION: f64 = 2000.0;
-/// A window that is solved at once to a small `λ` fits its neighbours' light and the stencil's errors with entries
-/// that must all leave again. So a round's `λ` is at least this share of the worst descent rate,
-const STAGE_OF_RATE: f64 = 0.2;
-/// unless that is more than this share of the last round's.
-const STAGE_OF_LAST: f64 = 0.5;
-/// A shortened step keeps the old support beside the new, so one is taken only if it is this short.
-const SHORT_STEP: f64 = 0.6;
-/// A step is shortened to no less than this share at a time, and at most so often.
-const LEAST_SHARE: f64 = 0.1;
-const MOST_SHORTENINGS: usize = 6;
-/// Patches that fill this share of the memory budget are thinned out.
-const FULL: f64 = 0.75;
-/// Windows solved between checks of the time limit and the callback.
-const WINDOWS_PER_POLL: usize = 256;
+/// Rounds that together cover the grid. Progress is judged from one such cycle to the next.
+const CYCLE: usize = 4;
+/// A cycle is slow if it gains more than this share of what the one before gained.
+const SLOW: f64 = 0.5;
+/// The factor on a window's volume when it grows.
+const GROWTH: f64 = 2.0;
 
-/// How a round ended.
-pub(crate) enum Round {
-    /// It ran at a larger `λ` than the problem's.
-    Staged,
-    /// It lowered the objective by this much.
-    Gained(f64),
-    /// It did not run, as it would have cost this much.
-    TooDear(f64),
-}
-
+#[derive(Default)]
 pub(crate) struct Windows {
-    pub stencil: Arc<Stencil>,
-    pub tiling: Tiling,
-    /// The last round's `λ`.
-    stage: f64,
-    /// The cost of the last round's solves.
-    last_solving: f64,
-    next: Point,
-    /// Whether the stencil is the objective's true Hessian.
-    pub is_exact: bool,
-    /// True columns where the stencil is wrong, once it has proven too slow without them.
-    pub patches: Option<Patches>,
+    /// Set up once there is a stencil.
+    rounds: Option<Rounds>,
+    /// The round that was last priced.
+    plan: Option<Plan>,
+    /// The gain and the price of each round at the problem's own `λ`.
+    history: Vec<(f64, f64)>,
+    /// Patches that have not been worth their probes so far.
+    unused_patches: Option<Patches>,
 }
 
 impl Windows {
-    pub fn new(cx: &Context<'_>, stencil: Arc<Stencil>) -> Self {
-        Self {
-            is_exact: stencil.is_exact() && cx.model.fit.is_squared(),
-            tiling: Tiling::new(stencil.clone()),
-            stencil,
-            stage: f64::INFINITY,
-            last_solving: f64::INFINITY,
-            next: Point::zeros(cx.oracle),
-            patches: None,
-        }
+    /// Plans a round from `point`, unless that is done already or windows do not suit the problem.
+    fn plan(&mut self, cx: &Context<'_>, point: &Point) -> Option<Plan> {
+        let (penalty, stencil) = (cx.model.regularizer.blocks.entrywise()?, cx.probes.known_stencil()?);
+        let rounds = self.rounds.get_or_insert_with(|| Rounds::new(cx, stencil));
+        let known = self.plan.take().filter(|plan| plan.from == cx.model.objective(point));
+        Some(known.unwrap_or_else(|| rounds.plan(cx, penalty, point))).filter(|plan| plan.price.is_finite())
     }
 
-    /// Sets the descent rates at `point`, and returns the largest. The next gradient is not known yet, so its room
-    /// holds them.
-    fn find_rates(&mut self, penalty: &Entrywise, point: &Point, strength: Strength) -> f64 {
-        penalty.descent_rates(&mut self.next.gradient, &point.x, &point.gradient, strength);
-        reduce([&self.next.gradient], |rate| rate, |[a], [b]| [larger(a, b)])[0]
-    }
-
-    /// One round, unless it would cost more than `allowance` or exceed the memory budget. Also says whether it moved.
-    pub fn round(&mut self, cx: &mut Context<'_>, point: &mut Point, allowance: f64) -> Step<(Round, bool)> {
-        let Regularizer { mut strength, blocks } = cx.model.regularizer.clone();
-        let penalty = blocks.entrywise().expect("windows are chosen for entrywise penalties");
-        let mut worst = self.find_rates(penalty, point, strength);
-        // Stages take more rounds to save solving, so they fade where that is cheap.
-        let share = STAGE_OF_RATE * (self.last_solving / cx.oracle.cost().application).min(1.0);
-        let stage = (share * worst).min(STAGE_OF_LAST * self.stage);
-        let is_staged = stage > strength.lambda && cx.model.fit.is_squared();
-        if is_staged {
-            strength.lambda = stage;
-            worst = self.find_rates(penalty, point, strength);
-        }
-        let (stencil, regions, rates) = (self.stencil.clone(), self.tiling.regions(), &self.next.gradient);
-        let tolerance = (INNER_TOLERANCE * worst.min(cx.tol * strength.lambda)).max(INNER_PROGRESS * worst);
-
-        let extent = regions.iter().fold([0; AXES], |far, region| combine(far, region.extent.0, isize::max));
-        let table = stencil.table(extent.map(|len| len - 1));
-        let scales = match cx.model.fit.cautious_curvature(&point.image) {
-            Some(weights) => Some(cx.probes.column_scales(cx.oracle, &weights)?),
-            None => None,
+    /// After each cycle, enlarges the windows or patches the stencil if that is what holds them back.
+    fn adapt(&mut self, cx: &Context<'_>, point: &Point) -> Step {
+        let (Some(rounds), ([.., earlier, latest], [])) =
+            (&mut self.rounds, self.history.as_chunks::<CYCLE>())
+        else {
+            return Ok(());
         };
-        let shared = Shared {
-            scales: scales.as_deref(),
-            stencil: &stencil,
-            table: &table,
-            penalty,
-            strength,
-            point,
-            tolerance,
-            longest_step: (point.loss - cx.model.fit.least).max(cx.gap.size)
-                / (stencil.peak() * cx.probes.noise().powi(2)),
-        };
-        let mut windows: Vec<Window> =
-            regions.par_iter().filter_map(|region| Window::choose(&shared, region, rates)).collect();
-        let budget = cx.oracle.memory_budget;
-        let (probes, patch_bytes) = match &mut self.patches {
-            Some(patches) => plan(patches, &windows, &shared, rates, budget),
-            None => (Vec::new(), 0),
-        };
-        let largest = windows.iter().map(|window| window.indices.len()).max().unwrap_or(0);
-        if 2 * rayon::current_num_threads() * largest * largest * size_of::<f64>() + patch_bytes > budget {
-            return Ok((Round::TooDear(f64::INFINITY), false));
+        let gain = |cycle: &[(f64, f64)]| cycle.iter().map(|&(gain, _)| gain).sum::<f64>();
+        let (share, cycle_work) =
+            (gain(latest) / gain(earlier), latest.iter().map(|&(_, work)| work).sum::<f64>());
+        if rounds.patches.is_none() && !rounds.stencil.periodic && !rounds.stencil.is_exact() {
+            // What is left to gain goes with the gap's square.
+            let cycles =
+                if share < 1.0 { 2.0 * (cx.tol / cx.gap.estimate).ln() / share.ln() } else { f64::INFINITY };
+            let patches = self.unused_patches.take().map_or_else(|| Patches::new(&rounds.stencil), Ok)?;
+            let needed: Vec<usize> =
+                (0..point.x.len()).filter(|&i| point.x[i] != 0.0 && patches.lacks(i)).collect();
+            // More patches follow the first, so those may take half of the memory and half of the work at stake.
+            let pays = 2 * patches.room_for(needed.len()) <= cx.oracle.memory_budget
+                && cx.applications(2.0 * patches.plan(&needed, &[]).len() as f64)
+                    <= (0.5 * cycles * cycle_work).min(cx.spent());
+            *(if pays { &mut rounds.patches } else { &mut self.unused_patches }) = Some(patches);
+        } else if share > SLOW {
+            rounds.tiling.grow(GROWTH);
         }
-        let (solving, applying) =
-            (windows.iter().map(Window::cost).sum::<f64>(), 2.0 * cx.oracle.cost().application);
-        let price =
-            applying * (1 + probes.len()) as f64 + solving * self.surcharge(cx, &windows, extent, solving);
-        if price > allowance {
-            return Ok((Round::TooDear(price), false));
-        }
-        cx.oracle.meter.note(Route::Windows);
-        cx.oracle.meter.counts.outer_steps += 1;
-        self.tiling.shift();
-        (self.stage, self.last_solving) = (strength.lambda, solving);
-
-        if let Some(patches) = &mut self.patches {
-            patches.fetch(cx.oracle, &probes)?;
-            windows.iter_mut().for_each(|window| window.keep_known(patches));
-        }
-
-        let next_x = &mut self.next.x;
-        update(next_x, [&point.x], |_, [x]| x);
-        let (mut descent, mut length_squared) = (0.0, 0.0);
-        for batch in windows.chunks(WINDOWS_PER_POLL) {
-            let solved: Vec<_> =
-                batch.par_iter().map(|window| window.solve(&shared, self.patches.as_ref())).collect();
-            for (window, (x, steps, work)) in batch.iter().zip(solved) {
-                for (&i, new) in window.indices.iter().zip(x) {
-                    let old = replace(&mut next_x[i], new);
-                    let l1_change = penalty.entry(i).weight * (new.abs() - old.abs());
-                    descent +=
-                        (point.gradient[i] + strength.l2 * old) * (new - old) + strength.lambda * l1_change;
-                    length_squared += (new - old) * (new - old);
-                }
-                cx.oracle.meter.counts.newton_steps += steps;
-                cx.oracle.meter.spend(work)?;
-            }
-        }
-        if solving < CHEAP_ROUND.0 * applying && self.is_exact {
-            self.tiling.grow(CHEAP_ROUND.1);
-        }
-        let gain =
-            if descent < 0.0 { self.settle(cx, point, descent, strength.l2 * length_squared)? } else { None };
-        Ok((if is_staged { Round::Staged } else { Round::Gained(gain.unwrap_or(0.0)) }, gain.is_some()))
-    }
-
-    /// The factor on the cost of solving `windows` of the given extent, where other routes would do better.
-    fn surcharge(&self, cx: &Context<'_>, windows: &[Window], extent: Position, solving: f64) -> f64 {
-        if self.stencil.condition(cx.model.regularizer.strength.l2) >= MILD_CONDITION {
-            return 1.0;
-        }
-        let density = windows.iter().map(|window| window.support.pow(2)).sum::<usize>() as f64
-            / (extent.iter().product::<isize>() as f64
-                * windows.iter().map(|window| window.support).sum::<usize>() as f64);
-        if density > DENSE.0 {
-            DENSE.1
-        } else if solving > (SOARING.0 * self.last_solving).max(DEAR_ROUND * cx.oracle.cost().application) {
-            SOARING.1
-        } else {
-            1.0
-        }
-    }
-
-    /// Moves `point` to `next.x`, or part of the way if the windows together overshoot, and returns the gain.
-    /// Over the whole step `d` the objective changes by `descent + ½ (⟨Δ∇h, A d⟩ + ridge)`, exactly so for
-    /// the squared loss.
-    fn settle(
-        &mut self,
-        cx: &mut Context<'_>,
-        point: &mut Point,
-        descent: f64,
-        ridge: f64,
-    ) -> Step<Option<f64>> {
-        let (next, mut length) = (&mut self.next, 1.0);
-        cx.model.update_image(cx.oracle, next)?;
-        for _ in 0..MOST_SHORTENINGS {
-            let [bend] =
-                sums([&next.image, &point.image, &next.residual, &point.residual], |[z, z0, y, y0]| {
-                    [(z - z0) * (y - y0)]
-                });
-            let (slope, bend) = (length * descent, bend + length * length * ridge);
-            let share =
-                if next.loss.is_finite() { (-slope / bend.abs()).max(LEAST_SHARE) } else { LEAST_SHARE };
-            // Under another loss the quadratic is only an estimate, which may miss a rise.
-            let rises = !cx.model.fit.is_squared()
-                && cx.model.objective(next) > cx.model.objective(point) + cx.resolution();
-            let share = if rises { share.min(0.5) } else { share };
-            if share >= SHORT_STEP {
-                cx.model.update_gradient(cx.oracle, next)?;
-                swap(point, next);
-                return Ok(Some(-slope - 0.5 * bend));
-            }
-            cx.model.shorten(point, next, share);
-            length *= share;
-        }
-        Ok(None)
+        Ok(())
     }
 }
 
-/// The probes for the windows' non-zero entries that lack a patch, and for the worst violators that do, with
-/// the bytes that all patches then take.
-fn plan(
-    patches: &mut Patches,
-    windows: &[Window],
-    shared: &Shared<'_>,
-    rates: &[f64],
-    budget: usize,
-) -> (Vec<Comb>, usize) {
-    if patches.room_for(0) as f64 > FULL * budget as f64 {
-        patches.forget_idle(&shared.point.x);
+impl Method for Windows {
+    fn price(&mut self, cx: &mut Context<'_>, point: &Point) -> Step<Option<f64>> {
+        if cx.model.regularizer.blocks.entrywise().is_some() && !cx.probes.has_sought_stencil() {
+            return Ok(Some(cx.applications(4.0)));
+        }
+        self.plan = self.plan(cx, point);
+        // A stencil that is no blur says little, so its rounds must prove themselves over a whole cycle.
+        let rounds = if cx.probes.is_blur() { 1.0 } else { CYCLE as f64 };
+        Ok(self.plan.as_ref().map(|plan| rounds * plan.price))
     }
-    let (mut needed, mut wanted) = (Vec::new(), Vec::new());
-    for (support, others) in windows.iter().map(Window::members) {
-        needed.extend(support.iter().filter(|&&i| patches.lacks(i)));
-        wanted.extend(others.iter().filter(|&&i| rates[i] > shared.tolerance && patches.lacks(i)));
+
+    fn advance(&mut self, cx: &mut Context<'_>, point: &mut Point) -> Step<Advance> {
+        if !cx.probes.has_sought_stencil() {
+            return Ok(if cx.probes.stencil(cx.oracle)?.is_some() {
+                Advance::Stayed
+            } else {
+                Advance::Stuck
+            });
+        }
+        let (Some(plan), Some(rounds), Some(penalty)) =
+            (self.plan(cx, point), &mut self.rounds, cx.model.regularizer.blocks.entrywise())
+        else {
+            return Ok(Advance::Stuck);
+        };
+        let (price, is_staged) = (plan.price, plan.strength.lambda > cx.model.lambda());
+        let gain = rounds.run(cx, penalty, point, plan)?;
+        if !is_staged {
+            self.history.push((gain.unwrap_or(0.0), price));
+            self.adapt(cx, point)?;
+        }
+        let has_gained = |&(gain, _): &(f64, f64)| gain > 0.0;
+        Ok(match gain {
+            Some(_) => Advance::Moved,
+            None if is_staged || self.history.iter().rev().take(CYCLE).any(has_gained) => Advance::Stayed,
+            None => Advance::Stuck,
+        })
     }
-    wanted.sort_unstable_by(|&a: &usize, &b: &usize| rates[b].total_cmp(&rates[a]).then(a.cmp(&b)));
-    let probes = patches.plan(&needed, &wanted);
-    let bytes = patches.room_for(probes.iter().map(|probe| probe.indices.len()).sum());
-    (probes, bytes)
+
+    fn needs_sparse_iterates(&self) -> bool {
+        true
+    }
 }

@@ -10,10 +10,8 @@ use crate::probe::stencil::Stencil;
 
 /// A window's first side, in widths of the stencil.
 const FIRST_SIDE: f64 = 5.0;
-/// The fewest entries in a window. Below it, setting a window up costs more than solving it.
-const LEAST_AREA: f64 = 64.0;
 
-pub(crate) struct Tiling {
+pub(super) struct Tiling {
     stencil: Arc<Stencil>,
     /// A window's side on each axis, before it is fitted to the grid.
     sides: [f64; AXES],
@@ -23,9 +21,7 @@ pub(crate) struct Tiling {
 impl Tiling {
     pub fn new(stencil: Arc<Stencil>) -> Self {
         let sides = stencil.width.map(|width| (FIRST_SIDE * width as f64).max(1.0));
-        let mut tiling = Self { stencil, sides, shifts: 0 };
-        tiling.grow((LEAST_AREA / sides.iter().product::<f64>()).max(1.0));
-        tiling
+        Self { stencil, sides, shifts: 0 }
     }
 
     /// Moves the margins elsewhere.
@@ -63,7 +59,7 @@ impl Tiling {
         }
     }
 
-    pub(super) fn regions(&self) -> Vec<Region> {
+    pub fn regions(&self) -> Vec<Region> {
         let stretches: [_; AXES] = from_fn(|axis| self.stretches(axis));
         let region = |at: Position| {
             let stretch: [_; AXES] = from_fn(|axis| stretches[axis][at[axis] as usize]);

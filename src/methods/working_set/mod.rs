@@ -1,11 +1,16 @@
-//! Few active columns: solve on a probed set of them, look for violators with one adjoint, and repeat.
+//! A working set, for few active columns: solve on a probed set of them, find violators with one adjoint, and repeat.
+//!
+//! Osborne, Presnell and Turlach, *A new approach to variable selection in least squares problems* (2000). With SSNAL
+//! inside, it is the adaptive sieving of Yuan, Lin, Sun and Toh (arXiv:2306.17369).
 
 mod restricted;
 
+use super::violators::prominence;
+use super::{Advance, Context, Method};
 use crate::Route;
 use crate::math::dense::{BLOCKED_COST, STREAMED_COST, times};
+use crate::math::grid::Grid;
 use crate::math::vector::{count_nonzero, norm_squared, scatter, sums, update};
-use crate::methods::Context;
 use crate::model::Point;
 use crate::oracle::Step;
 use crate::probe::columns::Columns;
@@ -18,53 +23,78 @@ const BATCH_SHARE: f64 = 0.25;
 const MOST_BATCH: (usize, usize) = (64, 2);
 /// Whole groups may make a batch this many times as large. Complex pairs always do.
 const MOST_OVERRUN: usize = 2;
-/// A violator next to a stronger one in memory is ranked at this share of its score.
-const SHOULDER_RANK: f64 = 0.3;
-/// Scores below this share of the best are mostly its echo, and vanish once it has joined.
-const FAINT: f64 = 0.03;
 /// Violators looked through for each one added.
 const POOL: usize = 16;
 /// Scores that agree to this share belong to equal columns.
 const EQUAL_SCORES: f64 = 1e-10;
 
-/// The cost of a round that ends with `size` columns after probing `added`; infinite if they do not fit in memory.
-pub(crate) fn round_cost(cx: &Context<'_>, size: usize, added: usize) -> f64 {
-    if !Columns::fit(cx.oracle, size, true) {
-        return f64::INFINITY;
+/// Columns this many times cheaper than an application are always worth a try.
+const CHEAP_COLUMNS: f64 = 8.0;
+/// From zero, dear ones are if the best alone gains this share of what a step along the whole gradient does.
+const TELLING_COLUMN: f64 = 0.4;
+
+/// Where the support's columns are all cached, the start is near and the small problem takes this share of its usual work.
+const WARM_SHARE: f64 = 0.06;
+
+/// Makes the method that solves the problem on the cached columns.
+pub(crate) type Inner = fn() -> Box<dyn Method>;
+
+pub(crate) struct WorkingSet {
+    inner: Inner,
+    /// Whether an entrywise penalty is left to pivoting instead.
+    may_pivot: bool,
+}
+
+impl WorkingSet {
+    /// Pivots under an entrywise penalty, and leaves any other to `inner`.
+    pub fn new(inner: Inner) -> Self {
+        Self { inner, may_pivot: true }
     }
-    let probing = cx.oracle.cost().column + BLOCKED_COST * cx.oracle.rows() as f64 * size as f64;
-    cx.oracle.cost().application + added as f64 * probing + restricted::cost(cx, size, added)
+
+    /// Leaves every penalty to `inner`, and suits only an operator whose columns are cheap.
+    pub fn around(inner: Inner) -> Self {
+        Self { inner, may_pivot: false }
+    }
+
+    /// Whether dear columns promise enough to start on them from zero.
+    fn are_telling(cx: &mut Context<'_>, point: &Point) -> Step<bool> {
+        if cx.model.regularizer.blocks.entrywise().is_some() {
+            cx.probes.stencil(cx.oracle)?;
+        }
+        Ok(!cx.probes.is_blur()
+            && gain_of_best_column(cx, point)? * cx.curvature_along_gradient(point)?
+                >= TELLING_COLUMN * norm_squared(&point.gradient))
+    }
 }
 
-/// The cost of a round from `point`.
-pub(crate) fn next_round_cost(cx: &Context<'_>, point: &Point) -> f64 {
-    let support = count_nonzero(&point.x);
-    let size = support + batch(cx, support);
-    round_cost(cx, size, size - cached_support(cx, point))
-}
+impl Method for WorkingSet {
+    fn price(&mut self, cx: &mut Context<'_>, point: &Point) -> Step<Option<f64>> {
+        let (support, cost) = (count_nonzero(&point.x), cx.oracle.cost());
+        let size = support + batch(cx, support);
+        let suits = Columns::fit(cx.oracle, size, true)
+            && ((CHEAP_COLUMNS * cost.column <= cost.application && !cx.probes.is_blur())
+                || (self.may_pivot && (support > 0 || Self::are_telling(cx, point)?)));
+        let cached = cx.probes.columns.indices().iter().filter(|&&i| point.x[i] != 0.0).count();
+        let (added, is_warm) =
+            (size - cached, cached > 0 && cached == support && !cx.model.is_piecewise_quadratic());
+        let probing = cost.column + BLOCKED_COST * cx.oracle.rows() as f64 * size as f64;
+        let solving = restricted::cost(cx, size, added) * if is_warm { WARM_SHARE } else { 1.0 };
+        Ok(suits.then_some(cost.application + added as f64 * probing + solving))
+    }
 
-/// Whether every non-zero entry's column is cached, as after an earlier solve that ended on the working set.
-pub(crate) fn holds_support(cx: &Context<'_>, point: &Point) -> bool {
-    let cached = cached_support(cx, point);
-    cached > 0 && cached == count_nonzero(&point.x)
-}
+    fn advance(&mut self, cx: &mut Context<'_>, point: &mut Point) -> Step<Advance> {
+        let is_entrywise = cx.model.regularizer.blocks.entrywise().is_some();
+        let inner = (!(self.may_pivot && is_entrywise)).then_some(self.inner);
+        Ok(if cx.idle == 0 && round(cx, point, inner)? { Advance::Moved } else { Advance::Stuck })
+    }
 
-fn cached_support(cx: &Context<'_>, point: &Point) -> usize {
-    cx.probes.columns.indices().iter().filter(|&&i| point.x[i] != 0.0).count()
-}
-
-/// If every violator joined: the cost of that round, and the [`Columns::dispersion`] to expect.
-pub(crate) fn with_all_violators(cx: &mut Context<'_>, point: &Point) -> Step<Option<(f64, f64)>> {
-    let Some(dispersion) = cx.probes.columns.dispersion(cx.model.regularizer.strength.l2) else {
-        return Ok(None);
-    };
-    let (cached, added) = (cx.probes.columns.indices().len(), count_nonzero(&scores(cx, point)?));
-    let size = cached + added;
-    Ok(Some((round_cost(cx, size, added), dispersion * size as f64 / cached as f64)))
+    fn needs_sparse_iterates(&self) -> bool {
+        true
+    }
 }
 
 /// `g² / ‖a‖²` for the column `a` with the steepest gradient `g`: twice what it alone can gain. One application.
-pub(crate) fn gain_of_best_column(cx: &mut Context<'_>, point: &Point) -> Step<f64> {
+fn gain_of_best_column(cx: &mut Context<'_>, point: &Point) -> Step<f64> {
     let Some(&best) = violators(cx, point, 1)?.first().filter(|_| Columns::fit(cx.oracle, 1, true)) else {
         return Ok(0.0);
     };
@@ -87,7 +117,7 @@ fn batch(cx: &Context<'_>, support: usize) -> usize {
 }
 
 /// One round. Returns false if it could not move or its columns do not fit in memory.
-pub(crate) fn round(cx: &mut Context<'_>, point: &mut Point) -> Step<bool> {
+fn round(cx: &mut Context<'_>, point: &mut Point, inner: Option<Inner>) -> Step<bool> {
     let before = cx.model.gap(point);
     let support: Vec<usize> = (0..point.x.len()).filter(|&i| point.x[i] != 0.0).collect();
     let count = batch(cx, support.len());
@@ -112,7 +142,7 @@ pub(crate) fn round(cx: &mut Context<'_>, point: &mut Point) -> Step<bool> {
     if indices.is_empty() {
         return Ok(false);
     }
-    let x = restricted::solve(cx, point, before.estimate)?;
+    let x = restricted::solve(cx, point, before.estimate, inner)?;
     let mut next = point.clone();
     scatter(&mut next.x, &indices, &x);
     next.image = times(cx.probes.columns.matrix(next.image.len()), &x);
@@ -138,18 +168,10 @@ fn scores(cx: &mut Context<'_>, point: &Point) -> Step<Vec<f64>> {
 
 /// Up to `count` entries that are not cached and that a proximal step would move off zero.
 ///
-/// Neighbours in memory are often nearly the same column, and equal scores mark equal columns. One of a
-/// kind does most of the good, so peaks go first and repeats last.
+/// Equal scores mark equal columns, so repeats go last.
 fn violators(cx: &mut Context<'_>, point: &Point, count: usize) -> Step<Vec<usize>> {
     let scores = scores(cx, point)?;
-    let at = |i: usize| scores.get(i).copied().unwrap_or(0.0);
-    let rank = |i: usize| {
-        if scores[i] > at(i.wrapping_sub(1)) && scores[i] >= at(i + 1) {
-            scores[i]
-        } else {
-            SHOULDER_RANK * scores[i]
-        }
-    };
+    let rank = |i: usize| scores[i] * prominence(Grid::of(&[scores.len()]), &scores, i);
     let by_rank = |a: &(f64, usize), b: &(f64, usize)| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1));
     let (mut ranked, mut floor, pool) = (Vec::new(), 0.0, POOL * count);
     for (i, &score) in scores.iter().enumerate() {
@@ -162,9 +184,6 @@ fn violators(cx: &mut Context<'_>, point: &Point, count: usize) -> Step<Vec<usiz
         }
     }
     ranked.sort_unstable_by(by_rank);
-    let faint = FAINT * ranked.first().map_or(0.0, |&(_, best)| scores[best]);
-    let strong = ranked.iter().rposition(|&(_, i)| scores[i] >= faint).map_or(0, |last| last + 1);
-    ranked.truncate(strong.max(LEAST_BATCH as usize));
     let repeats = |k: usize| k > 0 && ranked[k - 1].0 - ranked[k].0 <= EQUAL_SCORES * ranked[k].0;
     let (first, repeated): (Vec<usize>, Vec<usize>) = (0..ranked.len()).partition(|&k| !repeats(k));
     Ok(first.into_iter().chain(repeated).take(count).map(|k| ranked[k].1).collect())

@@ -1,7 +1,7 @@
 //! The problem on the cached columns alone.
 //!
 //! Under an entrywise penalty it is solved by pivoting: once for the squared loss, and otherwise on one
-//! quadratic model after another. Neither minds how the columns are scaled. Other penalties take SSNAL.
+//! quadratic model after another. Neither minds how the columns are scaled. Other penalties take an inner method.
 
 use std::mem::take;
 
@@ -9,11 +9,11 @@ use faer::{Mat, MatRef};
 use ndarray::{ArrayView2, ShapeBuilder};
 use ssnal_operators::matrix;
 
+use super::Inner;
 use crate::linear::pivoting::{self, Pivoting};
 use crate::math::dense::{BLOCKED_COST, STREAMED_COST, gram_of};
 use crate::math::vector::{all_finite, gather};
 use crate::methods::damping::Damping;
-use crate::methods::ssnal::Ssnal;
 use crate::methods::{Advance, Context, Method};
 use crate::model::penalties::Regularizer;
 use crate::model::{Model, Point};
@@ -48,12 +48,12 @@ pub(super) fn cost(cx: &Context<'_>, size: usize, added: usize) -> f64 {
 }
 
 /// The solution on the cached columns, by slot, from a `point` whose gap is `gap`.
-pub(super) fn solve(cx: &mut Context<'_>, point: &Point, gap: f64) -> Step<Vec<f64>> {
+pub(super) fn solve(cx: &mut Context<'_>, point: &Point, gap: f64, method: Option<Inner>) -> Step<Vec<f64>> {
     let (indices, rows) = (cx.probes.columns.indices(), cx.oracle.rows());
     let (x, gradient) = (gather(&point.x, indices), gather(&point.gradient, indices));
     let regularizer =
         Regularizer { blocks: cx.model.regularizer.blocks.restrict(indices), ..cx.model.regularizer };
-    if cx.model.is_piecewise_quadratic() {
+    if method.is_none() && cx.model.fit.is_squared() {
         let gram = cx.probes.columns.gram(cx.oracle)?;
         return pivot(cx.oracle, gram, &regularizer, x, gradient, INNER_TOLERANCE * cx.tol);
     }
@@ -68,9 +68,9 @@ pub(super) fn solve(cx: &mut Context<'_>, point: &Point, gap: f64) -> Step<Vec<f
     let (mut probes, columns) = (Probes::without_stencil(), cx.probes.columns.matrix(rows));
     cx.oracle.through(&mut door, |oracle| {
         let cx = &mut Context::new(&model, oracle, &mut probes, tol, &inner);
-        let mut method: Box<dyn Method> = match model.regularizer.blocks.entrywise() {
-            Some(_) => Box::new(ProximalNewton { columns, damping: Damping::new(), failures: 0 }),
-            None => Box::new(Ssnal::new(cx, &inner)?),
+        let mut method: Box<dyn Method> = match method {
+            None => Box::new(ProximalNewton { columns, damping: Damping::new(), failures: 0 }),
+            Some(make) => make(),
         };
         cx.iterate(&mut *method, &mut inner, MOST_ITERATIONS)
     })?;

@@ -34,12 +34,12 @@ const UNSOLVED_SHARE: f64 = 0.005;
 type Verdict = Result<Option<String>, String>;
 
 macro_rules! ensure {
-    ($condition:expr, $($message:tt)+) => {
+    ($condition:expr, $($message:tt)+) => {{
         let holds: bool = $condition;
         if !holds {
             return Err(format!($($message)+));
         }
-    };
+    }};
 }
 
 #[test]
@@ -81,10 +81,12 @@ fn check_seeds(rarity: u64, check_seed: impl Fn(u64) -> Verdict + Sync + RefUnwi
 fn hard_seeds() {
     for seed in [
         208, 453, 474, 13847, 14900, 17154, 18595, 18970, 49036, 30495, 37384, 42758, 92906, 94651, 96607,
-        514310, 533683, 556522, 564058, 580225, 584263, 672646, 91015315,
+        514310, 533683, 556522, 564058, 580225, 584263, 672646,
     ] {
         assert_eq!(check_seed(seed), Ok(None), "seed {seed}");
     }
+    // Nearly dependent unpenalised columns put a proof out of reach, which must be reported as such.
+    assert!(check_seed(91008480).is_ok() && check_seed(91015315).is_ok());
     // The least norm is zero here, to which no gap can be relative.
     assert!(check_seed(533564).is_ok());
 }
@@ -223,8 +225,14 @@ fn check<X: Scalar, Y: Scalar>(case: &Case<X, Y>, rng: &mut Rng) -> Verdict {
             let problem = if case.loss == Loss::Squared { problem.x0(&x0) } else { problem };
             let other = problem.solve(&settings().max_applications(rng.usize(6..200)));
             // A limit may cut short the measuring of columns, and bounds may leave no λ to scale.
-            if let Some(other) = other.ok().filter(|other| other.lambda > 0.0) {
-                case.check_certificate(&other)?;
+            let is_expected = |cause: &str| {
+                (case.normalize && cause.contains("while measuring the columns"))
+                    || (case.bounds.is_some() && cause.contains("no lambda makes x = 0 optimal"))
+            };
+            match other {
+                Ok(other) if other.lambda > 0.0 => case.check_certificate(&other)?,
+                Ok(_) => {}
+                Err(error) => ensure!(is_expected(&error.to_string()), "under a limit: {error}"),
             }
         }
     }
