@@ -33,13 +33,15 @@ fn main() -> Result<(), Box<dyn Error>> {
     let recorded = stack![Axis(0), record(&truth[0])?, record(&truth[1])?];
 
     let start = Instant::now();
-    let result =
-        Deconvolution::new(psf).separate_axes(&[0]).solve(&recorded, &Settings::default().tol(1e-4))?;
+    let result = Deconvolution::new(psf).separate_axes(&[0]).solve(&recorded, &Settings::default())?;
     println!("{} in {:.2} s", result.status, start.elapsed().as_secs_f64());
     for ((name, _), frame) in CHANNELS.iter().zip(&result.frames) {
         println!(
-            "{name:9}  noise {:.2} (truly {NOISE})  background {:.1} (truly {BACKGROUND})  lambda {:.3}  gap {:.0e}",
-            frame.noise, frame.background, frame.solution.lambda, frame.solution.gap
+            "{name:9}  noise {:.2} (truly {NOISE})  background {:.1} (truly {BACKGROUND})  prior {}  gap {:.0e}",
+            frame.noise,
+            frame.background,
+            frame.prior.unwrap_or_default(),
+            frame.solution.gap
         );
     }
     write_picture([recorded - BACKGROUND, result.image])?;

@@ -16,7 +16,7 @@ mod settings;
 mod solution;
 mod tasks;
 
-pub use deconvolve::{Basis, Deconvolution, Deconvolved, Frame, Optics, Preparation, Psf};
+pub use deconvolve::{Basis, Deconvolution, Deconvolved, Frame, Optics, Preparation, Prior, Psf};
 pub use error::Error;
 pub use model::losses;
 pub use model::penalties::Penalty;

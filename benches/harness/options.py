@@ -18,6 +18,8 @@ SUITES = {
     "kernels": "the operators against SciPy, PyWavelets, scikit-image, FINUFFT, SigPy and Rust crates",
     "reconstruction": "radial MRI and sparse-view CT against SigPy and PyLops",
     "spots": "spot detection against Richardson-Lucy",
+    "quality": "the error of deconvolution against tuned Richardson-Lucy and Wiener",
+    "pictures": "the time of deconvolution against Richardson-Lucy",
     "dask": "scaling over Dask workers",
 }
 SKIPPABLE = ("method_ssnal", "fista", "pylops", "spgl1", "ladmm", "admm", "skglm", "celer", "apg")

@@ -71,3 +71,14 @@ def test_nan_and_a_mask_are_left_out(ssnal, tmp_path):
     flags = "--psf gaussian:1.5 --mask m.tif --background uneven -o x.npy --preview p.png"
     assert ssnal.report("deconvolve", "a.npy", *flags.split())["left_out"] == 19
     assert_sharp(np.load(tmp_path / "x.npy"))
+
+
+def test_the_reported_flags_repeat_the_result(ssnal, tmp_path):
+    disc = 80.0 * (np.hypot(*np.indices(SCENE.shape) - 22) < 12)
+    np.save(tmp_path / "a.npy", np.random.default_rng(0).poisson(ndimage.gaussian_filter(disc, 1.5) + 20))
+    report = ssnal.report("deconvolve", "a.npy", "--psf", "gaussian:1.5", "-o", "x.npy")
+    again = ssnal.report(
+        "deconvolve", "a.npy", "--psf", "gaussian:1.5", "-o", "y.npy", *report["flags"].split()
+    )
+    assert report["prior"] == again["prior"] != "points" and report["gap"] <= report["tol"] == 1e-3
+    np.testing.assert_allclose(np.load(tmp_path / "y.npy"), np.load(tmp_path / "x.npy"), atol=0.2)

@@ -111,7 +111,9 @@ def deconvolve(ssnal, source, *outputs):
 
 def test_a_hyperstack_keeps_its_axes_and_pixel_size(ssnal, tmp_path):
     values = np.random.default_rng(0).poisson(20, (2, 5, 3, 12, 14)).astype("u2")
-    values[1, 2, 0, 5, 6] += 500
+    values[1, 1:4, 0, 4:7, 5:8] += scipy.ndimage.gaussian_filter(
+        np.pad([[[5e3]]], 1), 1, mode="constant"
+    ).astype("u2")
     metadata = {"axes": "TZCYX", "spacing": 0.4, "unit": "\\u00B5m", "finterval": 2.5}
     tifffile.imwrite(tmp_path / "a.tif", values, imagej=True, resolution=(10.623103, 8), metadata=metadata)
     x = deconvolve(ssnal, "a.tif", "x.tif")

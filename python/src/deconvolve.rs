@@ -56,6 +56,9 @@ fn chosen(mut deconvolution: Deconvolution, choices: &Dict<'_>) -> Result<Deconv
             "nonnegative" => deconvolution.nonnegative(value.extract()?),
             "background" => deconvolution.background(value.extract()?),
             "uneven_background" => deconvolution.uneven_background(value.extract()?),
+            "prior" => deconvolution.prior(value.extract::<&str>()?.parse()?),
+            "smoothing" => deconvolution.smoothing(value.extract()?),
+            "spacing" => deconvolution.spacing(&value.extract::<Vec<f64>>()?),
             "gain" => deconvolution.gain(value.extract()?),
             "variance" => deconvolution.variance(value.extract::<Reals>()?.as_array()),
             "mask" => deconvolution.mask(value.extract::<PyReadonlyArrayDyn<bool>>()?.as_array()),
@@ -73,6 +76,7 @@ fn chosen(mut deconvolution: Deconvolution, choices: &Dict<'_>) -> Result<Deconv
 fn frame_fields(py: Python<'_>, frame: Frame) -> PyResult<Dict<'_>> {
     let result = PyDict::new(py);
     result.set_item("index", pyo3::types::PyTuple::new(py, frame.index)?)?;
+    result.set_item("prior", frame.prior.map(|prior| prior.to_string()))?;
     result.set_item("noise", frame.noise)?;
     result.set_item("background", frame.background)?;
     result.set_item("l2", frame.l2)?;
@@ -82,6 +86,7 @@ fn frame_fields(py: Python<'_>, frame: Frame) -> PyResult<Dict<'_>> {
     result.set_item("left_out", frame.left_out)?;
     result.set_item("notes", frame.notes)?;
     result.set_item("warnings", frame.warnings)?;
+    result.set_item("tol", frame.tol)?;
     result.set_item("solution", fields(py, frame.solution)?)?;
     Ok(result)
 }

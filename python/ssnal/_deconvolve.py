@@ -12,12 +12,15 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._convert import Array, axis_index, flag, floats, number, numeric, word
 from ._options import Converters, Settings, check_names, converted, native_settings
-from ._psf import prepare_psf
-from ._results import Deconvolved, Frame, Solution, warn_unconverged
+from ._psf import numbers, prepare_psf
+from ._results import Deconvolved, Frame, solution_of, warn_unconverged
 from ._targets import one_of, target
 from .operators import Boundary
 
 _CHOICES: Converters = {
+    "prior": word,
+    "smoothing": number,
+    "spacing": numbers,
     "basis": word,
     "boundary": word,
     "l2": number,
@@ -29,7 +32,7 @@ _CHOICES: Converters = {
     "poisson": flag,
     "debias": flag,
 }
-_PICTURE_TOL = 1e-4
+_LASSO_TOL = 1e-4
 # A PSF is far off centre if its peak and its centre of mass both lie this many pixels from index len // 2.
 _FAR = 1.5
 
@@ -38,6 +41,9 @@ def deconvolve(
     image: ArrayLike,
     psf: ArrayLike | Sequence[ArrayLike],
     *,
+    prior: str | None = None,
+    smoothing: float | None = None,
+    spacing: ArrayLike | None = None,
     separate_axes: int | Sequence[int] = (),
     shared_axes: int | Sequence[int] = (),
     channel_axis: int | None = None,
@@ -64,7 +70,8 @@ def deconvolve(
 ) -> Deconvolved:
     """Recovers the scene x from image = psf ∗ x + background + noise, with a certificate.
 
-    Whatever is None is chosen from the data, and reported in `Deconvolved.frames`.
+    Whatever is None is chosen from the data, and reported in `Deconvolved.frames`. Any of `lam`,
+    `lambda_ratio`, `l2`, `basis` and `debias` names the plain Lasso in place of a prior.
 
     Parameters
     ----------
@@ -72,6 +79,13 @@ def deconvolve(
         A trace, an image or a volume of real numbers. NaN and masked entries are left out and filled in.
     psf
         The image of a point at index ``len // 2`` of each axis. It goes through `prepare_psf`.
+    prior
+        "points", "tv", "hessian", "wavelet", or several, as in "points,hessian". With weights, as in
+        `Frame.prior`, it is fixed.
+    smoothing
+        Multiplies the prior's weights: 2 gives a smoother result, and 0.5 a sharper one.
+    spacing
+        The distance between pixels along each axis of the PSF, in any unit.
     separate_axes
         Axes of channels or time points. Each index along them is solved alone, and `psf` lacks them.
     shared_axes
@@ -109,7 +123,8 @@ def deconvolve(
         Refits the entries found by least squares, which undoes the penalty's loss of flux.
     **settings
         `tol`, `method`, the limits, `threads`, `callback` and `progress`, as for `lasso`. As in the
-        command, `tol` is 1e-4 by default: a picture does not change visibly below it.
+        command, `tol` is by default 1e-3 for extended light and else 1e-4: a picture does not change
+        visibly below that.
     """
     check_names(settings, Settings)
     image = _with_nan(image)
@@ -119,6 +134,7 @@ def deconvolve(
     choices = converted(
         given | dict(gain=gain, variance=variance, mask=mask, saturation=saturation), _CHOICES
     )
+    choices |= converted(dict(prior=prior, smoothing=smoothing, spacing=spacing), _CHOICES)
     choices |= _background(background)
     if choices.get("boundary") == "open":
         del choices["boundary"]
@@ -140,14 +156,15 @@ def deconvolve(
     for kernel, _ in prepared if centre_psf is None else ():
         _warn_if_off_centre(kernel)
 
-    settings.setdefault("tol", _PICTURE_TOL)
+    if debias or any(value is not None for value in (lam, lambda_ratio, l2, basis)):
+        settings.setdefault("tol", _LASSO_TOL)
     with native_settings(settings) as native:
         fields = _native.deconvolve(image, [kernel for kernel, _ in prepared], channel_axis, choices, native)
     earlier = {*choices["separate_axes"], *choices["shared_axes"]} & set(range(channel_axis or 0))
     frames = []
     for frame in fields.pop("frames"):
         notes = prepared[0 if channel_axis is None else frame["index"][len(earlier)]][1] + frame["notes"]
-        frames.append(Frame(**frame | {"solution": Solution(**frame["solution"]), "notes": notes}))
+        frames.append(Frame(**frame | {"solution": solution_of(frame["solution"]), "notes": notes}))
     warn_unconverged([frame.solution for frame in frames])
     for message in [message for frame in frames for message in frame.warnings][:1]:
         warnings.warn(message, stacklevel=2)

@@ -114,6 +114,8 @@ class Frame:
 
     index: tuple[int, ...]
     """Its place along each of `separate_axes`."""
+    prior: str | None = None
+    """The prior with its weights, which repeats the result if it is given. The plain Lasso has none."""
     noise: float
     """The deviation of the noise in the darkest areas, as given or estimated."""
     gain: float = 0.0
@@ -121,7 +123,7 @@ class Frame:
     background: float
     """The constant taken off the data, as given or estimated; or the mean of an uneven background."""
     l2: float
-    """The weight of the quadratic penalty, as given or chosen."""
+    """The weight of the plain Lasso's quadratic penalty, as given or chosen."""
     nonnegative: bool
     """Whether the scene was held non-negative."""
     misfit: float = 0.0
@@ -132,6 +134,8 @@ class Frame:
     """What was done to the PSF, and what was found in the data."""
     warnings: list[str] = field(default_factory=list)
     """Signs that the result is not to be trusted."""
+    tol: float = 1e-4
+    """The relative duality gap that was asked for."""
     solution: Solution
     """λ, the certificate and the work. Its `x` holds the solver's own unknowns, not the scene."""
 

@@ -50,6 +50,14 @@ def test_defects_mislead_no_estimate(rng, name):
     assert_right(ssnal.deconvolve(image, PSF))
 
 
+def test_a_dropped_slice_misleads_no_estimate(rng):
+    scene, psf = np.zeros((16, 32, 32)), ssnal.gaussian_psf([1, 1.2, 1.2])
+    scene[6, 8::8, 8::8] = 8000
+    volume = record(rng, scene, psf)
+    volume[12] = 0
+    assert_right(ssnal.deconvolve(volume, psf), scene)
+
+
 def test_clean_data_have_no_defects(rng):
     light = ndimage.convolve(SCENE, PSF)
     for image in record(rng), record(rng, gain=5), rng.poisson(light / 20), light:
@@ -73,14 +81,14 @@ def test_pixels_that_are_left_out_are_filled_in(rng, how):
     assert result.frames[0].left_out == bad.sum() > 20 and not result.residual[bad].any()
 
 
-@pytest.mark.parametrize("gain", [0, 0.5])
+@pytest.mark.parametrize("gain", [0, 0.5, 6])
 def test_read_noise_and_gain_are_estimated(rng, gain):
     scene = 3000 * ndimage.gaussian_filter(rng.normal(size=(128, 128)), 5).clip(0) / 0.15
     frame = ssnal.deconvolve(record(rng, scene, gain=gain), PSF, lambda_ratio=0.1).frames[0]
     assert frame.gain == pytest.approx(gain, rel=0.15) and frame.noise == pytest.approx(3, rel=0.2)
 
 
-@pytest.mark.parametrize("shape", [(6000,), (128, 128)], ids=str)
+@pytest.mark.parametrize("shape", [(6000,), (128, 128), (30, 48, 48)], ids=str)
 def test_interpolated_noise_is_not_taken_for_objects(rng, shape):
     image = 50 + ndimage.shift(rng.normal(0, 4, shape), 0.4, order=1, mode="mirror")
     result = ssnal.deconvolve(image, ssnal.gaussian_psf([2] * len(shape)))
@@ -96,6 +104,12 @@ def test_an_uneven_background_is_taken_off(rng):
         200 + glow.mean(), abs=1
     )
     assert result.image.sum() == pytest.approx(SCENE.sum(), rel=0.1)
+
+
+def test_a_psf_that_does_not_fit_draws_a_warning(rng):
+    assert ssnal.deconvolve(record(rng), PSF).frames[0].misfit == pytest.approx(1, abs=0.1)
+    with pytest.warns(UserWarning, match="PSF does not fit"):
+        assert ssnal.deconvolve(record(rng), ssnal.gaussian_psf([2.8, 2.8])).frames[0].misfit > 2
 
 
 def test_a_bead_with_its_offset_serves_as_the_psf(rng):

@@ -13,7 +13,12 @@ impl Deconvolution {
             data.iter().any(|value| value.is_finite()),
             "the data hold no finite value; NaN marks a missing pixel, and some must be left"
         );
+        require!(
+            !self.poisson || !data.iter().any(|&count| count < 0.0),
+            "poisson needs counts of 0 or more; for data with read noise, give a gain in its place"
+        );
         self.check_noise()?;
+        self.check_prior(data.ndim() - outer.len())?;
         match self.background {
             Background::Level(level) => {
                 require!(level.is_finite(), "the background must be finite");
@@ -80,6 +85,29 @@ impl Deconvolution {
                 "the {name} has shape {own:?}; give it that of the data, {shape:?}, or of one frame, {frame:?}"
             );
         }
+        Ok(())
+    }
+
+    fn check_prior(&self, axes: usize) -> Result<(), Error> {
+        require!(
+            !self.names_the_lasso() || (self.prior.is_none() && self.smoothing.is_none()),
+            "lambda, lambda_ratio, l2, basis and debias name the plain Lasso, which has no prior or smoothing; drop \
+             one or the other"
+        );
+        require!(
+            self.smoothing.is_none_or(|factor| (1e-3..=1e3).contains(&factor)),
+            "smoothing must lie between 0.001 and 1000; 2 is smoother and 0.5 sharper"
+        );
+        let is_spacing =
+            |spacing: &Vec<f64>| spacing.len() == axes && spacing.iter().all(|d| *d > 0.0 && d.is_finite());
+        require!(
+            self.spacing.as_ref().is_none_or(is_spacing),
+            "spacing needs a positive distance for each of the PSF's {axes} axes"
+        );
+        require!(
+            !self.poisson || !self.prior.is_some_and(|prior| prior.is_extended() && prior.points > 0.0),
+            "poisson cannot fit points beside extended light; give a gain of 1 in its place"
+        );
         Ok(())
     }
 

@@ -2,18 +2,20 @@
 
 use ndarray::{ArrayD, Zip};
 
+use super::choice::Choice;
 use super::imaging::Imaging;
 use super::statistics::{present, quantile};
-use super::survey::{Observed, Survey};
+use super::survey::Observed;
+use super::watch::Watch;
 use super::{Deconvolution, Frame, Psf};
-use crate::{Error, Settings, Solution, Status};
+use crate::{Error, Solution, Status};
 
 /// The share of the pixels, brightest first, in which a wrong PSF shows most.
 const BRIGHTEST: f64 = 0.05;
 /// The PSF does not fit if their residual exceeds this many deviations, and this share of their light.
 const UNFIT: (f64, f64) = (2.0, 0.03);
-/// Light of fewer deviations than this was picked as the brightest for its noise.
-const LEAST_LIGHT: f64 = 4.0;
+/// Light of fewer deviations than this shows nothing of the PSF.
+const LEAST_LIGHT: f64 = 2.0;
 
 /// What a model makes of a frame.
 pub struct Fit {
@@ -21,6 +23,7 @@ pub struct Fit {
     /// It is NaN at the pixels that were left out.
     pub residual: ArrayD<f64>,
     pub l2: f64,
+    pub tol: f64,
     pub solution: Solution,
 }
 
@@ -36,21 +39,33 @@ impl Deconvolution {
         psf: &Psf,
         imaging: &Imaging,
         observed: &Observed,
-        survey: &Survey,
+        choice: &Choice,
         index: &[usize],
-        settings: &Settings,
+        watch: &Watch,
     ) -> Result<Solved, Error> {
-        let Fit { image, mut residual, l2, solution } =
-            self.fit_sparse(psf, imaging, observed, survey, settings)?;
+        let survey = &choice.survey;
+        let Fit { image, mut residual, l2, tol, mut solution } = match &choice.prior {
+            Some(prior) => self.restore(psf, imaging, observed, (survey, prior), watch)?,
+            None => self.fit_sparse(psf, imaging, observed, survey, &watch.rest())?,
+        };
+        // The optimum of a prior that was chosen in haste is not the one that was asked for.
+        if let Some(status) = choice.cut_short.filter(|_| solution.status == Status::Converged) {
+            solution.status = status;
+        }
         let variance = observed.variance(&survey.noise);
-        let light = observed.flattened(&observed.trusted) - survey.background;
+        // The fitted light, since the data's own would pick out the largest noise.
+        let light = observed.flattened(&observed.trusted) - survey.background - &residual;
         let left_out = residual.iter().filter(|value| value.is_nan()).count();
         let mut warnings = Vec::new();
         if left_out == residual.len() {
             warnings.push("every pixel of this frame is missing, masked or saturated".into());
         }
-        // A large λ or l2 leaves a residual by design.
-        if l2 == 0.0 && self.strength.is_none() && solution.status == Status::Converged {
+        // A large λ, l2 or smoothing leaves a residual by design.
+        if l2 == 0.0
+            && self.strength.is_none()
+            && self.smoothing.is_none_or(|factor| factor <= 1.0)
+            && solution.status == Status::Converged
+        {
             warnings.extend(unfit_psf(&residual, &variance, &light));
         }
         residual.mapv_inplace(|value| if value.is_nan() { 0.0 } else { value });
@@ -58,6 +73,7 @@ impl Deconvolution {
             Zip::from(&residual).and(&variance).fold(0.0, |sum, r, variance| sum + r * r / variance);
         let frame = Frame {
             index: index.into(),
+            prior: choice.prior,
             noise: survey.noise.deviation,
             gain: survey.noise.gain,
             background: survey.background
@@ -68,6 +84,7 @@ impl Deconvolution {
             left_out,
             notes: [psf.notes(), &observed.notes].concat(),
             warnings,
+            tol,
             solution,
         };
         Ok(Solved { image, residual, frame })

@@ -1,9 +1,9 @@
 //! The operators between the unknowns, the scene and the recorded image.
 
 use ndarray::{ArrayD, Slice};
-use ssnal_operators::{Boundary, Operator, convolution, dct, diagonal, identity, restriction, wavelet};
+use ssnal_operators::{Boundary, Operator, convolution, crop, dct, diagonal, identity, wavelet};
 
-use super::{Basis, Psf};
+use super::{Basis, Deconvolution, Psf};
 use crate::Error;
 
 /// The share of the PSF on each side that may reach past the margin.
@@ -19,37 +19,48 @@ const LEAST_COVERAGE: f64 = 0.01;
 const WAVELET_LEVELS: (usize, usize) = (5, 8);
 
 pub struct Imaging {
-    /// From the unknowns to the recorded image, without its background.
+    /// Pixels of the scene before and after the field of view, along each axis.
+    pub margins: Vec<(usize, usize)>,
+    /// From the scene with its margins to the recorded image, without its background.
+    pub blur: Operator,
+    /// From the unknowns of a Lasso to that image, and to the scene within the field of view.
     pub forward: Operator,
-    /// From the unknowns to the scene within the field of view.
     pub scene: Operator,
-    /// The penalty's weight for each unknown, unless all are 1.
+    /// The penalty's weight for each of those unknowns, unless all are 1.
     pub weights: Option<ArrayD<f64>>,
 }
 
 impl Imaging {
     /// Without a boundary, the scene gets a margin of unknowns whose light reaches the image.
-    pub fn new(
-        shape: &[usize],
-        psf: &Psf,
-        basis: Option<&Basis>,
-        boundary: Option<Boundary>,
-    ) -> Result<Self, Error> {
-        let basis = basis.unwrap_or(&Basis::Pixels);
-        let Some(boundary) = boundary else { return Self::open(shape, psf, basis) };
+    pub fn new(model: &Deconvolution, shape: &[usize], psf: &Psf) -> Result<Self, Error> {
+        let basis = model.basis.as_ref().unwrap_or(&Basis::Pixels);
+        let Some(boundary) = model.boundary else {
+            return Self::open(shape, psf, basis);
+        };
         let scene = synthesis(shape, basis)?;
         let blur = convolution(shape, psf.values(), boundary)?;
-        let forward = if *basis == Basis::Pixels { blur } else { blur.product(&scene)? };
-        Ok(Self { forward, scene, weights: None })
+        let forward = if *basis == Basis::Pixels { blur.clone() } else { blur.product(&scene)? };
+        Ok(Self { margins: vec![(0, 0); shape.len()], blur, forward, scene, weights: None })
+    }
+
+    /// The field of view of values whose last axes have the margins.
+    pub fn inside(&self, values: &ArrayD<f64>) -> ArrayD<f64> {
+        let leading = values.ndim() - self.margins.len();
+        let field = values.slice_each_axis(|axis| {
+            let (before, after) =
+                axis.axis.index().checked_sub(leading).map_or((0, 0), |axis| self.margins[axis]);
+            Slice::from(before..axis.len - after)
+        });
+        field.to_owned()
     }
 
     fn open(shape: &[usize], psf: &Psf, basis: &Basis) -> Result<Self, Error> {
-        let (mut margins, mut padded, mut hazy) = (Vec::new(), Vec::new(), false);
+        let (mut starts, mut padded, mut hazy) = (Vec::new(), Vec::new(), false);
         for (axis, &len) in shape.iter().enumerate() {
             let widest = ((WIDEST_MARGIN.0 * len as f64) as usize).max(WIDEST_MARGIN.1);
             let (before, after) = psf.reach(axis, MARGIN_TAIL);
             hazy |= before.max(after) > widest;
-            margins.push(before.min(widest));
+            starts.push(before.min(widest));
             padded.push(before.min(widest) + len + after.min(widest));
         }
         // Haze from past the margin is unknown under any boundary. In a volume, letting it wrap around
@@ -58,10 +69,9 @@ impl Imaging {
         if beyond == Boundary::Periodic {
             padded.iter_mut().for_each(|len| *len = len.next_multiple_of(FFT_MULTIPLE));
         }
-        let mut inside = ArrayD::from_elem(padded.clone(), false);
-        let field = |axis: usize| Slice::from(margins[axis]..margins[axis] + shape[axis]);
-        inside.slice_each_axis_mut(|axis| field(axis.axis.index())).fill(true);
-        let crop = restriction(&inside)?.reshape(&padded, shape)?;
+        let ends: Vec<usize> =
+            (0..shape.len()).map(|axis| padded[axis] - shape[axis] - starts[axis]).collect();
+        let crop = crop(&padded, &starts, &ends)?;
         let record = |kernel: &ArrayD<f64>| crop.product(&convolution(&padded, kernel, beyond)?);
 
         let (synthesis, weights) = if *basis == Basis::Pixels {
@@ -73,11 +83,9 @@ impl Imaging {
         } else {
             (synthesis(&padded, basis)?, None)
         };
-        Ok(Self {
-            forward: record(psf.values())?.product(&synthesis)?,
-            scene: crop.product(&synthesis)?,
-            weights,
-        })
+        let blur = record(psf.values())?;
+        let (forward, scene) = (blur.product(&synthesis)?, crop.product(&synthesis)?);
+        Ok(Self { margins: starts.into_iter().zip(ends).collect(), blur, forward, scene, weights })
     }
 }
 

@@ -2,22 +2,30 @@
 
 mod basis;
 mod check;
+mod choice;
 mod frame;
 mod imaging;
+mod picture;
+mod pilot;
+mod prior;
 mod psf;
+mod restore;
 mod result;
 mod ridge;
+mod rough;
 mod series;
 mod sparse;
 mod statistics;
 mod survey;
 #[cfg(test)]
 mod tests;
+mod watch;
 
 use ndarray::{ArcArray, AsArray, Dimension, IxDyn};
 use ssnal_operators::Boundary;
 
 pub use self::basis::Basis;
+pub use self::prior::Prior;
 pub use self::psf::{Optics, Preparation, Psf};
 pub use self::result::{Deconvolved, Frame};
 
@@ -38,8 +46,11 @@ enum Background {
 
 /// Recovers the scene `x` from `b = k ∗ x + background + noise`.
 ///
-/// It solves `min ½ ‖k ∗ x + background − b‖² + λ ‖x‖₁ + (l2 / 2) ‖x‖²` with a certificate. NaN marks a missing
-/// pixel. `docs/deconvolution.md` says how each default is chosen.
+/// The [`Prior`], its weights, the noise and the background are chosen from the data, and the result is the certified
+/// optimum of that model. NaN marks a missing pixel. `docs/deconvolution.md` says how each choice is made.
+///
+/// Any of [`lambda`](Self::lambda), [`lambda_ratio`](Self::lambda_ratio), [`l2`](Self::l2), [`basis`](Self::basis) and
+/// [`debias`](Self::debias) names the plain Lasso instead: `min ½ ‖k ∗ x + background − b‖² + λ ‖x‖₁ + (l2 / 2) ‖x‖²`.
 ///
 /// ```
 /// use ssnal::{Deconvolution, Psf, Settings};
@@ -58,6 +69,9 @@ pub struct Deconvolution {
     channel_axis: Option<usize>,
     separate_axes: Vec<usize>,
     shared_axes: Vec<usize>,
+    prior: Option<Prior>,
+    smoothing: Option<f64>,
+    spacing: Option<Vec<f64>>,
     boundary: Option<Boundary>,
     nonnegative: Option<bool>,
     background: Background,
@@ -81,6 +95,9 @@ impl Deconvolution {
             channel_axis: None,
             separate_axes: Vec::new(),
             shared_axes: Vec::new(),
+            prior: None,
+            smoothing: None,
+            spacing: None,
             boundary: None,
             nonnegative: None,
             background: Background::Estimated,
@@ -111,6 +128,21 @@ impl Deconvolution {
     /// Separate axes along which the frames share everything that is chosen, so that a film does not flicker.
     pub fn shared_axes(self, axes: &[usize]) -> Self {
         Self { shared_axes: axes.into(), ..self }
+    }
+
+    /// The parts of the prior, or the whole of it with its weights. By default all is chosen from the data.
+    pub fn prior(self, prior: Prior) -> Self {
+        Self { prior: Some(prior), ..self }
+    }
+
+    /// Multiplies the prior's weights: 2 gives a smoother result, and 0.5 a sharper one.
+    pub fn smoothing(self, factor: f64) -> Self {
+        Self { smoothing: Some(factor), ..self }
+    }
+
+    /// The distance between pixels along each axis of the PSF, in any unit. By default they are equal.
+    pub fn spacing(self, spacing: &[f64]) -> Self {
+        Self { spacing: Some(spacing.into()), ..self }
     }
 
     /// How the scene continues past the border. By default nothing is assumed: a margin is solved for
@@ -168,12 +200,12 @@ impl Deconvolution {
         Self { saturation: Some(level), ..self }
     }
 
-    /// What the scene is sparse in. Default [`Basis::Pixels`].
+    /// What the plain Lasso's scene is sparse in. Default [`Basis::Pixels`].
     pub fn basis(self, basis: Basis) -> Self {
         Self { basis: Some(basis), ..self }
     }
 
-    /// Sets `λ`, in place of choosing it from the noise.
+    /// Sets the plain Lasso's `λ`, in place of choosing it from the noise.
     pub fn lambda(self, lambda: f64) -> Self {
         Self { strength: Some(Strength::Lambda(lambda)), noise: None, ..self }
     }
@@ -193,6 +225,10 @@ impl Deconvolution {
     /// ignores `nonnegative`, and cannot be combined with [`poisson`](Self::poisson).
     pub fn debias(self, debias: bool) -> Self {
         Self { debias, ..self }
+    }
+
+    fn names_the_lasso(&self) -> bool {
+        self.basis.is_some() || self.strength.is_some() || self.l2.is_some() || self.debias
     }
 
     fn in_pixels(&self) -> bool {

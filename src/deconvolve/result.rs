@@ -2,6 +2,7 @@
 
 use ndarray::ArrayD;
 
+use super::Prior;
 use crate::{Solution, Status};
 
 /// The result of a [`Deconvolution`](super::Deconvolution).
@@ -26,13 +27,15 @@ pub struct Deconvolved {
 pub struct Frame {
     /// Its place along each separate axis.
     pub index: Vec<usize>,
+    /// The prior with its weights, which repeats the result if it is given. The plain Lasso has none.
+    pub prior: Option<Prior>,
     /// The deviation of the noise in the darkest areas, as given or estimated.
     pub noise: f64,
     /// The variance that each unit of light above those areas adds, as given or estimated.
     pub gain: f64,
     /// The constant taken off the data, as given or estimated; or the mean of an uneven background.
     pub background: f64,
-    /// The weight of the quadratic penalty, as given or chosen.
+    /// The weight of the plain Lasso's quadratic penalty, as given or chosen.
     pub l2: f64,
     /// Whether the scene was held non-negative.
     pub nonnegative: bool,
@@ -44,6 +47,9 @@ pub struct Frame {
     pub notes: Vec<String>,
     /// Signs that the result is not to be trusted.
     pub warnings: Vec<String>,
+    /// The relative duality gap that was asked for. Unless the settings give one, it is `1e-3` under a prior of
+    /// extended light and `1e-4` under one of points.
+    pub tol: f64,
     /// `λ`, the certificate and the work. Its `x` holds the solver's own unknowns, not the scene.
     pub solution: Solution,
 }

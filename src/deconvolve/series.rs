@@ -1,12 +1,13 @@
 //! Goes through the channels and time points.
 
-use std::ops::ControlFlow;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use ndarray::{ArcArray, ArrayBase, ArrayD, ArrayViewD, AsArray, Axis, Dimension, IxDyn, RawData};
 
+use super::choice::Choice;
 use super::imaging::Imaging;
-use super::survey::{Observed, Survey};
+use super::survey::Observed;
+use super::watch::Watch;
 use super::{Background, Deconvolution, Deconvolved, Frame, Psf};
 use crate::error::{Error, require};
 use crate::{Settings, Status};
@@ -22,35 +23,38 @@ impl Deconvolution {
         settings: &Settings,
     ) -> Result<Deconvolved, Error> {
         let start = Instant::now();
+        settings.validate()?;
         let series = Series::new(self, data.into().into_dyn())?;
         let shape = series.data.shape();
         let (mut image, mut residual) = (ArrayD::zeros(shape), ArrayD::zeros(shape));
         let mut background = matches!(self.background, Background::Uneven(_)).then(|| ArrayD::zeros(shape));
         let mut frames: Vec<Frame> = Vec::new();
         let count = series.indices().count();
+        let settings = settings.with_lasting_stop();
+        // The share of the time that is left which falls to this many frames.
+        let watch = |share: usize, done: &[Frame]| {
+            let (mut settings, share) = (settings.clone(), share as f64 / (count - done.len()) as f64);
+            let part =
+                |left: Duration| Duration::try_from_secs_f64(share * left.as_secs_f64()).unwrap_or(left);
+            settings.time_limit =
+                settings.time_limit.map(|limit| part(limit.saturating_sub(start.elapsed())));
+            Watch::new(settings)
+        };
         for group in series.groups() {
             let psf = series.psf(&group[0])?;
             let frame_shape = series.frame(series.data.view(), &group[0]).shape().to_vec();
-            let imaging = Imaging::new(&frame_shape, &psf, self.basis.as_ref(), self.boundary)?;
-            let (mut sample, mut shared) = (series.sample(&group, &psf)?, None);
+            let imaging = Imaging::new(self, &frame_shape, &psf)?;
+            let mut sample = series.sample(&group, &psf)?;
+            let choice = Choice::new(self, &psf, &sample, &imaging.margins, &watch(group.len(), &frames))?;
+            sample.truncate(usize::from(group.len() == 1));
             for index in &group {
-                let mut settings = settings.clone();
-                let left = u32::try_from(count - frames.len()).unwrap_or(u32::MAX);
-                settings.time_limit =
-                    settings.time_limit.map(|limit| limit.saturating_sub(start.elapsed()) / left);
-                if frames.last().is_some_and(|frame| frame.solution.status == Status::Interrupted) {
-                    settings = settings.callback(|_| ControlFlow::Break(()));
-                }
-                let survey = shared.get_or_insert_with(|| Survey::new(self, &psf, &sample));
-                let observed = match std::mem::take(&mut sample).pop() {
-                    Some(observed) if group.len() == 1 => observed,
-                    _ => series.observe(index, &psf)?,
-                };
-                let solved = self.solve_frame(&psf, &imaging, &observed, survey, index, &settings)?;
+                let observed = sample.pop().map_or_else(|| series.observe(index, &psf), Ok)?;
+                let solved =
+                    self.solve_frame(&psf, &imaging, &observed, &choice, index, &watch(1, &frames))?;
                 series.frame(image.view_mut(), index).assign(&solved.image);
                 series.frame(residual.view_mut(), index).assign(&solved.residual);
                 if let Some((all, uneven)) = background.as_mut().zip(observed.uneven) {
-                    series.frame(all.view_mut(), index).assign(&(uneven + survey.background));
+                    series.frame(all.view_mut(), index).assign(&(uneven + choice.survey.background));
                 }
                 frames.push(solved.frame);
             }

@@ -20,7 +20,7 @@ const TRANSFORM_THRESHOLD: f64 = 0.75;
 /// Below one count, Poisson noise is no longer bell-shaped and the threshold stops growing.
 const LEAST_COUNT: f64 = 1.0;
 /// The Poisson loss divides the flux by about `1 + λ`, so an automatic `λ` is held to this.
-const LARGEST_POISSON_LAMBDA: f64 = 0.15;
+pub const LARGEST_POISSON_LAMBDA: f64 = 0.15;
 /// The width of the Gaussian that makes a pedestal: in pixels, and at most as a share of the axis.
 const PEDESTAL_WIDTH: (f64, f64) = (6.0, 0.125);
 
@@ -72,7 +72,7 @@ impl Deconvolution {
         let x = solution.debiased.as_ref().unwrap_or(&solution.x);
         image += &imaging.scene.apply_array(x)?;
         let residual = residual_of(x)? + 0.0 * &observed.given;
-        Ok(Fit { image, residual, l2, solution })
+        Ok(Fit { image, residual, l2, tol: settings.tol, solution })
     }
 
     /// Returns a smooth first guess at the scene, and takes its image off `signal`. A transform's penalty

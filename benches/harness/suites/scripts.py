@@ -11,14 +11,16 @@ SCRIPTS = {
     "kernels": "operators/benches/against_scipy.py",
     "reconstruction": "benches/reconstruction.py",
     "spots": "benches/spots.py",
+    "quality": "benches/quality.py",
+    "pictures": "benches/quality.py",
     "dask": "benches/dask_scaling.py",
 }
 
 
 def run(bench: Bench, name: str) -> None:
-    arguments = [str(bench.binary)] if name == "spots" else []
-    imports_package = name in ("dask", "reconstruction")
-    environment = os.environ | ({"PYTHONPATH": str(bench.package_folder)} if imports_package else {})
+    arguments = {"spots": [str(bench.binary)], "pictures": ["--time", "--large"]}.get(name, [])
+    imports_ssnal = name in ("dask", "reconstruction", "quality", "pictures")
+    environment = os.environ | ({"PYTHONPATH": str(bench.package_folder)} if imports_ssnal else {})
     command = [sys.executable, str(ROOT / SCRIPTS[name]), *arguments]
     done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True)
     print(done.stdout, flush=True)

@@ -14,6 +14,9 @@ use crate::monitor::Monitor;
 /// The exit status of a run that wrote its best result without converging.
 const STOPPED_EARLY: u8 = 1;
 
+/// The gap at which the progress bar is full, where the library chooses the tolerance.
+const BAR_TOL: f64 = 1e-3;
+
 #[derive(clap::Args)]
 #[command(next_help_heading = "Solver")]
 pub struct SolverFlags {
@@ -48,18 +51,18 @@ impl SolverFlags {
     /// Times `work` on the thread pool, with settings that show progress and heed Ctrl-C.
     pub fn run<T: Send>(
         &self,
-        tol: f64,
+        tol: impl Into<Option<f64>>,
         keep_history: bool,
         work: impl FnOnce(Settings) -> Result<T> + Send,
     ) -> Result<Run<T>> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(0, usize::from)).build();
         let pool = pool.context("cannot start the threads; lower --threads")?;
-        let monitor = Monitor::start(tol, keep_history)?;
+        let tol = tol.into();
+        let monitor = Monitor::start(tol.unwrap_or(BAR_TOL), keep_history)?;
         let observer = monitor.clone();
-        let mut settings = Settings::default()
-            .tol(tol)
-            .method(self.method)
-            .callback(move |progress| observer.observe(progress));
+        let mut settings =
+            Settings::default().method(self.method).callback(move |progress| observer.observe(progress));
+        settings = tol.into_iter().fold(settings, Settings::tol);
         settings = self.time_limit.into_iter().fold(settings, Settings::time_limit);
         settings = self.max_iterations.into_iter().fold(settings, Settings::max_iterations);
         settings = self.max_applications.into_iter().fold(settings, Settings::max_applications);

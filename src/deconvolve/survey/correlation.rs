@@ -15,11 +15,13 @@ const RANGE: usize = 4;
 /// The side of the central window that is looked at, by the number of axes.
 const SIDES: [usize; 3] = [1 << 16, 320, 64];
 /// A correlation counts from this value, plus this many over the root of the number of pixels.
-const LEAST: (f64, f64) = (0.08, 5.0);
+const LEAST: (f64, f64) = (0.15, 4.0);
 /// The most of the noise that the scene may explain, were it as rough as noise before the blur.
 const MOST_LEAKAGE: f64 = 0.25;
 /// The least share of the variance that a coarse difference is taken to owe to the scene.
 const LEAST_SCENE: f64 = 0.1;
+/// Where more than this share of the differences is zero, the data are lone counts and show no correlation.
+const MOST_SILENT: f64 = 0.05;
 /// The order of the difference that removes the scene.
 const HIGH_ORDER: usize = 6;
 /// Frequencies at which the spectrum's root is taken.
@@ -53,6 +55,9 @@ impl Correlation {
                 clipped_variance(&present(&filtered(values.view(), axis, taps, step)))
             };
             let fine = without_scene(&high, 1);
+            if fine.iter().filter(|&&value| value == 0.0).count() as f64 > MOST_SILENT * fine.len() as f64 {
+                continue;
+            }
             let even = evened(&fine);
             let by_step: Vec<f64> = (1..=RANGE).map(|step| variance(&even, &second, step)).collect();
             let total = by_step[RANGE - 1];
@@ -82,6 +87,14 @@ impl Correlation {
             }
         }
         found
+    }
+
+    /// Noise of variance 1 with this correlation.
+    pub fn noise(&self, shape: &[usize], random: &mut fastrand::Rng) -> ArrayD<f64> {
+        let mut wider = shape.to_vec();
+        self.filters.iter().for_each(|(axis, taps)| wider[*axis] += taps.len() - 1);
+        let white = ArrayD::from_shape_simple_fn(wider, || if random.bool() { 1.0 } else { -1.0 });
+        self.filters.iter().fold(white, |noise, (axis, taps)| filtered(noise.view(), *axis, taps, 1))
     }
 
     /// How much more a wide mean deviates than under white noise.

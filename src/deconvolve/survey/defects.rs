@@ -28,6 +28,8 @@ const PILE_UP: (usize, usize) = (2, 2);
 pub struct Defects {
     /// The data with NaN at each defect.
     pub trusted: ArrayD<f64>,
+    /// The level at which the data saturate.
+    pub saturation: Option<f64>,
     pub notes: Vec<String>,
 }
 
@@ -44,7 +46,7 @@ pub fn find(data: &ArrayD<f64>, psf: &Psf, may_saturate: bool) -> Defects {
     let line = roughness.line(1.0, None);
     trusted.assign(data);
     if roughness.len() < FEWEST_SAMPLES {
-        return Defects { trusted, notes: Vec::new() };
+        return Defects { trusted, saturation: None, notes: Vec::new() };
     }
 
     let mut notes = Vec::new();
@@ -58,7 +60,8 @@ pub fn find(data: &ArrayD<f64>, psf: &Psf, may_saturate: bool) -> Defects {
             notes.push(format!("pixels in or beside filler of the value {value}: {count}"));
         }
     }
-    if may_saturate && piles_up(&trusted, high, line) {
+    let saturation = (may_saturate && piles_up(&trusted, high, line)).then_some(high);
+    if saturation.is_some() {
         let count = leave_out(&mut trusted, &data.mapv(|value| value == high));
         notes.push(format!("pixels saturated at {high}: {count}"));
     }
@@ -67,7 +70,7 @@ pub fn find(data: &ArrayD<f64>, psf: &Psf, may_saturate: bool) -> Defects {
         0 => {}
         count => notes.push(format!("hot, cold or dead pixels: {count}")),
     }
-    Defects { trusted, notes }
+    Defects { trusted, saturation, notes }
 }
 
 fn leave_out(data: &mut ArrayD<f64>, marks: &ArrayD<bool>) -> usize {

@@ -20,6 +20,8 @@ pub struct Observed {
     pub given: ArrayD<f64>,
     /// The same, with NaN also at the defects that were found.
     pub trusted: ArrayD<f64>,
+    /// The level at which the data were found to saturate.
+    pub saturation: Option<f64>,
     /// The variance of each pixel, if it was given.
     pub variance: Option<ArrayD<f64>>,
     /// An uneven background, if one was asked for.
@@ -52,7 +54,14 @@ impl Observed {
             _ => None,
         };
         let variance = variance.map(|variance| variance.as_standard_layout().into_owned());
-        Ok(Self { given, trusted: found.trusted, variance, uneven, notes: found.notes })
+        Ok(Self {
+            given,
+            trusted: found.trusted,
+            saturation: found.saturation,
+            variance,
+            uneven,
+            notes: found.notes,
+        })
     }
 
     /// `values` less the uneven background.

@@ -14,8 +14,12 @@ const ORDERS: [usize; 3] = [8, 4, 2];
 const LEAST_COMPLETE: f64 = 0.2;
 /// Data without noise are treated as having this share of their own deviation, since no PSF is exact.
 const NOISE_FLOOR: f64 = 1e-3;
+/// Noise above this share of that deviation is real: a very bright object must not hide it.
+const LEAST_NOISE: f64 = 2e-5;
 /// Differences are sorted by level into this many bins, or fewer if a bin would hold less than this many.
 const BINS: (usize, usize) = (16, 64);
+/// The darkest bin spans this many deviations of a level.
+const DARK_RANGE: f64 = 4.0;
 /// Neighbouring differences share their pixels, so this many of them count as one.
 const OVERLAP: f64 = 5.0;
 /// A bin's variance is trusted to no better than this share, since the line is only a model.
@@ -33,6 +37,8 @@ pub struct Noise {
     pub gain: f64,
     /// The level of the darkest areas.
     pub dark: f64,
+    /// Whether that level is an empty background, with much at it and nothing below.
+    pub is_plateau: bool,
     /// The deviation at the median level.
     pub typical: f64,
     pub correlation: Correlation,
@@ -50,13 +56,18 @@ impl Noise {
         };
         // Constant data have no scale of their own, and any threshold gives the same result.
         let spread = Some(ndarray::aview1(&values).std(0.0)).filter(|&spread| spread > 0.0).unwrap_or(1.0);
-        let floor = deviation.map_or(NOISE_FLOOR * spread, |given| given.min(NOISE_FLOOR * spread));
+        let is_noisy = line.variance.sqrt() > LEAST_NOISE * spread;
+        let floor = if is_noisy {
+            LEAST_NOISE * spread
+        } else {
+            deviation.unwrap_or(f64::INFINITY).min(NOISE_FLOOR * spread)
+        };
         let at = |level: f64| line.at(level).max(LEAST_COUNT * line.gain.powi(2)).sqrt().max(floor);
-        let dark = background::darkest(data, |level| at(level) * correlation.excess());
+        let (dark, is_plateau) = background::darkest(data, |level| at(level) * correlation.excess());
         let dark = if dark.is_nan() { 0.0 } else { dark };
         let deviation = deviation.unwrap_or_else(|| at(dark));
         let typical = (deviation.powi(2) + line.gain * (median(values) - dark).max(0.0)).sqrt();
-        Self { deviation, gain: line.gain, dark, typical, correlation }
+        Self { deviation, gain: line.gain, dark, is_plateau, typical, correlation }
     }
 
     /// The variance of each pixel, at the level of its neighbours. A pixel's own value would favour those that
@@ -162,12 +173,24 @@ impl Roughness {
         if gain.is_some() || significance > SIGNIFICANCE { line } else { constant }
     }
 
+    /// How many samples have a level that noise cannot tell from that of the first `count`. In bins of their own,
+    /// they would seem to differ in level and not in variance.
+    fn darkest(&self, count: usize) -> usize {
+        let first: Vec<f64> = self.samples[..count].iter().map(|sample| sample.1).collect();
+        let share =
+            difference(self.order).iter().map(|tap| tap.powi(4)).sum::<f64>().powi(self.axes.len() as i32);
+        let ceiling = self.samples[count / 2].0 + DARK_RANGE * (share * clipped_variance(&first)).sqrt();
+        let count = self.samples.partition_point(|sample| sample.0 < ceiling).max(count);
+        if self.samples.len() < count + BINS.1 / 2 { self.samples.len() } else { count }
+    }
+
     /// Bins of equal count, with the last one halved again and again: bright pixels are few, and show the gain.
     fn bins(&self, scale: f64) -> Vec<Bin> {
         let (mut bins, mut rest) = (Vec::new(), &self.samples[..]);
         let size = (rest.len() / BINS.0).max(BINS.1);
         while !rest.is_empty() {
             let count = if rest.len() < 2 * BINS.1 { rest.len() } else { size.min(rest.len() / 2) };
+            let count = if bins.is_empty() { self.darkest(count) } else { count };
             let bin;
             (bin, rest) = rest.split_at(count);
             bins.push(Bin {

@@ -13,6 +13,8 @@ pub struct Blur {
     pub psfs: Vec<Psf>,
     pub channel_axis: Option<usize>,
     pub separate_axes: Vec<usize>,
+    /// The pixel size along each blurred axis, if all are known.
+    pub spacing: Option<Vec<f64>>,
 }
 
 impl Blur {
@@ -49,7 +51,7 @@ impl Blur {
             image.axes
         );
         let separate_axes = (0..image.shape.len()).filter(|axis| !blurred.contains(axis)).collect();
-        Ok(Self { psfs, channel_axis, separate_axes })
+        Ok(Self { psfs, channel_axis, separate_axes, spacing: grid.pixel_size.into_iter().collect() })
     }
 }
 

@@ -18,6 +18,8 @@ use crate::console::{print_report, say, short};
 use crate::files::{ArrayOutput, Selection, read_array};
 use crate::preview;
 
+const LASSO_TOL: f64 = 1e-4;
+
 #[derive(clap::Args)]
 pub struct Arguments {
     /// A trace, an image or a volume, with any channels and time points
@@ -33,9 +35,9 @@ pub struct Arguments {
     /// Print the report as one JSON object
     #[arg(long)]
     json: bool,
-    /// The relative duality gap to reach
-    #[arg(long, default_value = "1e-4", allow_hyphen_values = true)]
-    tol: f64,
+    /// The relative duality gap to reach [default: 1e-3 for extended light, and else 1e-4]
+    #[arg(long, allow_hyphen_values = true)]
+    tol: Option<f64>,
     #[command(flatten)]
     model: ModelFlags,
     #[command(flatten)]
@@ -68,12 +70,16 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let data = image.into_real().with_context(in_image)?;
 
     let work = |settings| Ok(deconvolution.solve(&data, &settings)?);
-    let Run { result, seconds, history } =
-        arguments.solver.run(arguments.tol, preview_output.is_some(), work)?;
+    let Run { result, seconds, history } = arguments.solver.run(
+        arguments.tol.or(arguments.model.names_the_lasso().then_some(LASSO_TOL)),
+        preview_output.is_some(),
+        work,
+    )?;
 
     scene.values = result.image.iter().copied().collect();
     output.write(&scene)?.iter().for_each(|note| say("note", note));
-    let frames = Frames { axes: &axes, separate_axes: &blur.separate_axes, result: &result };
+    let frames =
+        Frames { axes: &axes, separate_axes: &blur.separate_axes, model: &arguments.model, result: &result };
     frames.remark();
     let gap = result.frames.iter().map(|frame| frame.solution.gap).fold(0.0, f64::max);
     if let Some(output) = preview_output {

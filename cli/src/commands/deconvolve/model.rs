@@ -5,14 +5,22 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use ndarray::ArrayD;
 use ssnal::operators::Boundary;
-use ssnal::{Basis, Deconvolution};
+use ssnal::{Basis, Deconvolution, Frame, Prior};
 
 use super::axes::Blur;
+use crate::console::short;
 use crate::files::{Selection, read_array};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Model")]
 pub struct ModelFlags {
+    /// points, tv, hessian, wavelet, or several, as in points,hessian; with weights, as the report gives them, it is
+    /// fixed [default: chosen from the data]
+    #[arg(long, value_name = "PARTS")]
+    prior: Option<Prior>,
+    /// Multiply the prior's weights: 2 gives a smoother result, and 0.5 a sharper one
+    #[arg(long, value_name = "FACTOR", allow_hyphen_values = true)]
+    smoothing: Option<f64>,
     /// Axes along which the frames share all that is chosen, such as T for a film that does not flicker
     #[arg(long, value_name = "LETTERS")]
     shared_axes: Option<String>,
@@ -67,6 +75,10 @@ const DATA: &str = "Noise and bad pixels";
 const LASSO: &str = "The plain Lasso";
 
 impl ModelFlags {
+    pub fn names_the_lasso(&self) -> bool {
+        self.lambda.or(self.lambda_ratio).or(self.l2).is_some() || self.basis.is_some() || self.debias
+    }
+
     /// The files that the flags name.
     pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
         self.mask.iter().chain(&self.variance)
@@ -80,6 +92,9 @@ impl ModelFlags {
         };
         model = model.separate_axes(&blur.separate_axes).shared_axes(&self.shared_axes(blur, axes)?);
         model = model.poisson(self.poisson).debias(self.debias);
+        model = self.prior.into_iter().fold(model, Deconvolution::prior);
+        model = self.smoothing.into_iter().fold(model, Deconvolution::smoothing);
+        model = blur.spacing.iter().fold(model, |model, spacing| model.spacing(spacing));
         model = self.basis.iter().cloned().fold(model, Deconvolution::basis);
         model = self.lambda_ratio.into_iter().fold(model, Deconvolution::lambda_ratio);
         model = self.lambda.into_iter().fold(model, Deconvolution::lambda);
@@ -98,6 +113,23 @@ impl ModelFlags {
             model = model.boundary(self.boundary.parse::<Boundary>()?);
         }
         self.with_background(model)
+    }
+
+    /// The flags that repeat what was chosen for a frame. The plain Lasso reports its `lambda` and `l2` instead.
+    pub fn repeating(&self, frame: &Frame) -> Option<String> {
+        let mut flags = format!("--prior {}", frame.prior?);
+        if self.variance.is_none() {
+            flags += &format!(" --noise {} --gain {}", short(frame.noise, 5), short(frame.gain, 5));
+        }
+        let level = short(
+            frame.background,
+            5 + (frame.background / frame.noise).abs().log10().clamp(0.0, 11.0) as usize,
+        );
+        let uneven = self.background.as_ref().filter(|text| text.starts_with("uneven"));
+        Some(
+            flags
+                + &format!(" --background {} --nonnegative {}", uneven.unwrap_or(&level), frame.nonnegative),
+        )
     }
 
     fn shared_axes(&self, blur: &Blur, axes: &str) -> Result<Vec<usize>> {

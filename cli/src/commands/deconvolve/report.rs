@@ -4,6 +4,7 @@ use ndarray::{ArrayD, ArrayViewD, Axis};
 use serde_json::{Value, json};
 use ssnal::{Deconvolved, Frame};
 
+use super::model::ModelFlags;
 use crate::commands::run::describe;
 use crate::console::{say, short};
 use crate::preview::{MAX_SHOWN, Shown};
@@ -14,6 +15,7 @@ type Remarks = fn(&Frame) -> &[String];
 pub struct Frames<'a> {
     pub axes: &'a str,
     pub separate_axes: &'a [usize],
+    pub model: &'a ModelFlags,
     pub result: &'a Deconvolved,
 }
 
@@ -67,6 +69,7 @@ impl<'a> Frames<'a> {
             if !self.separate_axes.is_empty() {
                 fields["frame"] = json!(self.label(frame));
             }
+            fields["prior"] = json!(frame.prior.map(|prior| prior.to_string()));
             let chosen = [
                 ("noise", frame.noise),
                 ("gain", frame.gain),
@@ -74,11 +77,16 @@ impl<'a> Frames<'a> {
                 ("lambda", frame.solution.lambda),
                 ("l2", frame.l2),
                 ("misfit", frame.misfit),
+                ("tol", frame.tol),
             ];
             for (key, value) in chosen {
                 fields[key] = number(value);
             }
             fields["nonnegative"] = json!(frame.nonnegative);
+            if frame.prior.is_some() && !in_full {
+                (fields["lambda"], fields["l2"]) = (Value::Null, Value::Null);
+            }
+            fields["flags"] = json!(self.model.repeating(frame));
             fields["left_out"] = json!(frame.left_out);
             if in_full {
                 (fields["notes"], fields["warnings"]) = (json!(frame.notes), json!(frame.warnings));

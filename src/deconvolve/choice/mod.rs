@@ -1,0 +1,87 @@
+//! Chooses the prior, its weights and the floor of the scene, by their estimated error on a sample of the data.
+
+mod patches;
+mod risk;
+mod search;
+
+use self::risk::Risk;
+use self::search::Search;
+use super::picture::Picture;
+use super::rough::{Helix, Patch, Stage};
+use super::survey::{Observed, Survey};
+use super::watch::Watch;
+use super::{Background, Deconvolution, Prior, Psf};
+use crate::{Error, Status};
+
+/// The floor goes at most this many times as far down as the data do. Lower, it only makes room for ringing.
+const DEEPEST: f64 = 2.5;
+/// Pixels up to which wavelets are tried. They take several times as long as total variation, and gain about 0.2 dB.
+const MOST_FOR_WAVELETS: usize = 1 << 20;
+
+/// All that is chosen from the data. It is small, and frames or tiles that share it look alike.
+#[derive(Clone, Debug)]
+pub struct Choice {
+    pub survey: Survey,
+    /// `None` if the options name the plain Lasso.
+    pub prior: Option<Prior>,
+    /// What stopped the search early.
+    pub cut_short: Option<Status>,
+}
+
+impl Choice {
+    /// `frames` have one shape, and `margins` are those that their scene gets.
+    pub fn new(
+        model: &Deconvolution,
+        psf: &Psf,
+        frames: &[Observed],
+        margins: &[(usize, usize)],
+        watch: &Watch,
+    ) -> Result<Self, Error> {
+        let mut survey = Survey::new(model, psf, frames);
+        if model.names_the_lasso() {
+            return Ok(Self { survey, prior: None, cut_short: None });
+        }
+        let prior = match model.prior {
+            Some(prior) if !prior.is_open => prior,
+            parts => {
+                let picture = Picture::new(model, psf, frames, &survey);
+                let (windows, margins) = patches::choose(&picture, margins);
+                let patches: Vec<Patch> =
+                    windows.iter().map(|window| Patch::new(&picture, window, &margins)).collect();
+                let helix = Helix::new(patches[0].signal.shape(), patches.len(), psf);
+                let (risk, twins) = Risk::new(&helix, &patches, picture.norm, &survey.noise.correlation);
+                let stage = Stage::new(&helix, &picture, [&patches, &twins]);
+                let lowest = match model.background {
+                    Background::Level(_) | Background::Uneven(_) => 0.0,
+                    _ if !survey.nonnegative || survey.noise.is_plateau => 0.0,
+                    // Light is not negative, unless an offset was taken off too.
+                    _ if model.poisson || survey.background > picture.unit => {
+                        -survey.background / picture.unit
+                    }
+                    _ => f64::NEG_INFINITY,
+                };
+                let search = Search {
+                    stage: &stage,
+                    risk: &risk,
+                    watch,
+                    lowest: lowest.max(
+                        DEEPEST * picture.signal.fold(0.0, |low: f64, &value| low.min(value)) / picture.unit,
+                    ) as f32,
+
+                    excess: survey.noise.correlation.excess(),
+
+                    tries_wavelets: picture.signal.ndim() < 3 && picture.signal.len() <= MOST_FOR_WAVELETS,
+                    tries_two_layers: !model.poisson,
+                };
+                let (prior, floor) = search.run(parts)?;
+                survey.background += floor * picture.unit;
+                if model.poisson {
+                    survey.background = survey.background.max(0.0);
+                }
+                prior.rounded()
+            }
+        };
+        let prior = model.smoothing.map_or(prior, |factor| prior.scaled(factor).rounded());
+        Ok(Self { survey, prior: Some(prior), cut_short: watch.stopped_by() })
+    }
+}

@@ -1,0 +1,188 @@
+//! A rough scene of the whole frame. It sets the weights that adapt to the scene, and starts the certified solve.
+
+use std::ops::Range;
+
+use ndarray::{ArrayD, ArrayViewMutD, Dimension, Slice};
+use rayon::prelude::*;
+use std::sync::Mutex;
+
+use super::Prior;
+use super::picture::Picture;
+use super::rough::{Helix, Margins, Patch, Rough, Stage, with_room};
+use super::watch::Watch;
+use crate::Error;
+
+/// A guide lowers the weights where they matter, so it goes with weights this many times as large.
+pub const RELIEF_FACTOR: f64 = 2.5;
+/// Steps between two settings of the weights.
+const STEPS: usize = 15;
+/// Rounds of them before the weights adapt, and in all.
+const ROUNDS: (usize, usize) = (2, 5);
+/// Points take this many times as many: close ones part slowly.
+const FOR_POINTS: usize = 2;
+/// A line shorter than this gets more steps, up to this many times.
+const CHEAP: (f64, f64) = (131_072.0, 8.0);
+/// The side of a tile by the number of axes. It keeps the work in cache, and the cores busy.
+const SIDES: [usize; 3] = [1 << 16, 256, 96];
+/// Tiles overlap by the margin and this many pixels, on each side.
+const OVERLAP: usize = 6;
+/// A tile's side is at least this many overlaps.
+const OVERLAPS_PER_SIDE: usize = 8;
+
+/// `steps`, or more where they cost next to nothing.
+pub fn effort(steps: usize, helix: &Helix) -> usize {
+    (steps as f64 * (CHEAP.0 / helix.len as f64).sqrt().clamp(1.0, CHEAP.1)) as usize
+}
+
+/// On the scene's grid with its margins, in units of the picture's noise.
+pub struct Pilot {
+    /// The extended light, or the points if there is none.
+    pub scene: ArrayD<f64>,
+    /// The weight of each pixel: in every transform before its own `λ`, or else as a point.
+    pub weights: ArrayD<f64>,
+    /// The points beside extended light.
+    pub points: Option<ArrayD<f64>>,
+    /// For each transform of the prior.
+    pub duals: Vec<ArrayD<f64>>,
+}
+
+impl Pilot {
+    pub fn new(
+        picture: &Picture,
+        prior: &Prior,
+        margins: &[(usize, usize)],
+        watch: &Watch,
+    ) -> Result<Self, Error> {
+        let tiling = Tiling::new(picture.signal.shape(), margins);
+        let helix = Helix::new(&tiling.patch_shape(), 1, picture.psf);
+        let zeros = || ArrayD::zeros(tiling.grid.clone());
+        let dual = |(transform, _)| {
+            let bands = helix.stencil(transform, &picture.spacing)?.bands.len();
+            Ok(ArrayD::zeros([&[bands], &tiling.grid[..]].concat()))
+        };
+        let duals = prior.transforms().map(dual).collect::<Result<_, Error>>()?;
+        let points = (prior.is_extended() && prior.points > 0.0).then(zeros);
+        let pilot = Mutex::new(Self { scene: zeros(), weights: zeros() + 1.0, points, duals });
+        tiling.tiles().par_chunks(2).try_for_each(|pair| -> Result<(), Error> {
+            if watch.is_stopped() {
+                return Ok(());
+            }
+            let patches: Vec<Patch> =
+                pair.iter().map(|tile| Patch::new(picture, &tile.window, &tiling.margins)).collect();
+            let stage = Stage::new(&helix, picture, [&patches[..1], &patches[patches.len() - 1..]]);
+            let rough = restore(&stage, prior, watch)?;
+            pilot.lock().expect("no tile panics").take(&rough, &helix, pair);
+            Ok(())
+        })?;
+        Ok(pilot.into_inner().expect("no tile panics"))
+    }
+
+    /// Copies in the cores of the tiles that `rough` has solved.
+    fn take(&mut self, rough: &Rough, helix: &Helix, tiles: &[Tile]) {
+        let copy = |mut to: ArrayViewMutD<f64>, line: &[f32]| {
+            for (lane, tile) in tiles.iter().enumerate() {
+                let patch = helix.unwind(line, lane);
+                let core = patch.slice_each_axis(|axis| Slice::from(tile.core[axis.axis.index()].clone()));
+                let mut place =
+                    to.slice_each_axis_mut(|axis| Slice::from(tile.place[axis.axis.index()].clone()));
+                place.zip_mut_with(&core, |to, &value| *to = f64::from(value));
+            }
+        };
+        if let Some([scene, weights]) = rough.extended() {
+            copy(self.scene.view_mut(), scene);
+            copy(self.weights.view_mut(), weights);
+            let bands = self.duals.iter_mut().flat_map(|dual| dual.outer_iter_mut());
+            bands.zip(rough.duals()).for_each(|(to, band)| copy(to, &band));
+        }
+        match (rough.points(), &mut self.points) {
+            (Some((points, _)), Some(to)) => copy(to.view_mut(), &points),
+            (Some((points, weights)), None) => {
+                copy(self.scene.view_mut(), &points);
+                copy(self.weights.view_mut(), &weights);
+            }
+            (None, _) => {}
+        }
+    }
+}
+
+fn restore<'a>(stage: &'a Stage<'a>, prior: &Prior, watch: &Watch) -> Result<Rough<'a>, Error> {
+    let mut rough = Rough::new(stage, prior.is_extended());
+    let plain =
+        prior.relief.map_or(*prior, |_| Prior { relief: None, ..prior.scaled(RELIEF_FACTOR.recip()) });
+    for round in 0..ROUNDS.1 * if prior.points > 0.0 { FOR_POINTS } else { 1 } {
+        rough.fit(if round < ROUNDS.0 { &plain } else { prior }, effort(STEPS, stage.helix))?;
+        if watch.is_stopped() {
+            break;
+        }
+    }
+    Ok(rough)
+}
+
+struct Tile {
+    /// The data that it sees.
+    window: Vec<Range<usize>>,
+    /// The part that it is trusted for: within its patch, and within the scene's grid.
+    core: Vec<Range<usize>>,
+    place: Vec<Range<usize>>,
+}
+
+/// Overlapping windows of one shape.
+struct Tiling {
+    shape: Vec<usize>,
+    /// The scene's grid, and where the data start in it.
+    grid: Vec<usize>,
+    origin: Vec<usize>,
+    counts: Vec<usize>,
+    overlaps: Vec<usize>,
+    sides: Vec<usize>,
+    /// Those of a patch.
+    margins: Margins,
+}
+
+impl Tiling {
+    fn new(shape: &[usize], margins: &[(usize, usize)]) -> Self {
+        let along = |rule: &dyn Fn(usize) -> usize| (0..shape.len()).map(rule).collect::<Vec<_>>();
+        let side = SIDES[shape.iter().filter(|&&len| len > 1).count().clamp(1, SIDES.len()) - 1];
+        let overlaps = along(&|a| margins[a].0.max(margins[a].1) + OVERLAP);
+        let mut counts = along(&|a| (shape[a] / side.max(OVERLAPS_PER_SIDE * overlaps[a])).max(1));
+        // Two tiles are solved at the price of one.
+        let longest = (0..shape.len()).max_by_key(|&a| shape[a] / overlaps[a]).unwrap_or(0);
+        if counts.iter().all(|&count| count == 1)
+            && shape[longest] >= 2 * OVERLAPS_PER_SIDE * overlaps[longest]
+        {
+            counts[longest] = 2;
+        }
+        let sides = along(&|a| shape[a].div_ceil(counts[a]) + (counts[a] - 1).min(2) * overlaps[a]);
+        Self {
+            shape: shape.into(),
+            grid: along(&|a| margins[a].0 + shape[a] + margins[a].1),
+            origin: along(&|a| margins[a].0),
+            margins: with_room(margins, &sides),
+            counts,
+            overlaps,
+            sides,
+        }
+    }
+
+    fn patch_shape(&self) -> Vec<usize> {
+        self.sides.iter().zip(&self.margins).map(|(side, margin)| margin.0 + side + margin.1).collect()
+    }
+
+    fn tiles(&self) -> Vec<Tile> {
+        let tile = |cell: &[usize]| {
+            let mut tile = Tile { window: Vec::new(), core: Vec::new(), place: Vec::new() };
+            for (a, &k) in cell.iter().enumerate() {
+                let edge = |k: usize| k * self.shape[a] / self.counts[a];
+                let start = edge(k).saturating_sub(self.overlaps[a]).min(self.shape[a] - self.sides[a]);
+                let first = if k == 0 { 0 } else { self.origin[a] + edge(k) };
+                let last = if k + 1 == self.counts[a] { self.grid[a] } else { self.origin[a] + edge(k + 1) };
+                let in_patch = |place: usize| place + self.margins[a].0 - self.origin[a] - start;
+                tile.window.push(start..start + self.sides[a]);
+                tile.core.push(in_patch(first)..in_patch(last));
+                tile.place.push(first..last);
+            }
+            tile
+        };
+        ndarray::indices(&self.counts[..]).into_iter().map(|cell| tile(cell.slice())).collect()
+    }
+}
