@@ -16,6 +16,7 @@ SUITES = {
     "python": "one PyLops operator under ssnal.lasso and under PyLops' FISTA",
     "paper": "nnz and η beside the paper's tables (needs --cases)",
     "kernels": "the operators against SciPy, PyWavelets, scikit-image, FINUFFT, SigPy and Rust crates",
+    "terms": "total variation against PyProximal, PyLops, SigPy and scikit-image",
     "reconstruction": "radial MRI and sparse-view CT against SigPy and PyLops",
     "spots": "spot detection against Richardson-Lucy",
     "quality": "the error of deconvolution against tuned Richardson-Lucy and Wiener",

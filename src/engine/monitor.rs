@@ -13,7 +13,7 @@ const PATIENCE_AT_FLOOR: usize = 40;
 /// and the least that end any other. Beyond it, patience is the number of iterates up to the last progress.
 const LEAST_PATIENCE: usize = 300;
 /// A gap within this factor of its estimated floor is near it.
-const NEAR_FLOOR: f64 = 30.0;
+pub(super) const NEAR_FLOOR: f64 = 30.0;
 
 /// What the monitor needs to know of one kind of problem.
 pub(crate) trait Judge {

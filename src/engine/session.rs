@@ -156,6 +156,8 @@ impl Session {
             }
             factor *= RAISE.0;
         }
+        // Steps that were tuned where every term is zero suit no other factor.
+        point.multipliers.iter_mut().for_each(|multipliers| Arc::make_mut(multipliers).steps.clear());
         Ok((gauge, point))
     }
 

@@ -14,13 +14,16 @@
 use super::saddle::Saddle;
 use super::{Advance, Context, Method};
 use crate::Route;
-use crate::math::vector::{distance_squared, norm_squared, update};
+use crate::math::vector::{add_scaled, distance_squared, norm_squared, update};
+use crate::model::gap::Gap;
 use crate::oracle::{Meter, Step};
 
 /// `θ`. Towards 2 the slow modes get faster, and the fast ones ring.
 const RELAXATION: f64 = 1.8;
 /// Steps between iterates, each of which takes one more call of every operator.
 pub(crate) const STEPS_PER_ITERATE: usize = 10;
+/// The most steps of the terms for each of the loss. More save no further applications.
+const MOST_INNER_STEPS: usize = 6;
 /// The steps are tuned again after this share of the iterates so far,
 const EPOCH: f64 = 0.3;
 /// by at most this factor at a time.
@@ -30,7 +33,7 @@ const MOST_CHANGE: f64 = 8.0;
 const SETTLED: (usize, f64) = (6, 0.9);
 /// No part weighs less in the metric than this share of another, so that it can come back soon.
 const LEAST_SHARE: f64 = 1e-7;
-/// The duals are readied when the complementarity is this share of the tolerance.
+/// The duals are readied when the complementarity and the last change of the objective are this share of the tolerance.
 const AIM: f64 = 0.5;
 /// That takes this share of the iterates so far, over which the steps fall to this share.
 const COOLING: (f64, f64) = (0.4, 0.03);
@@ -39,6 +42,13 @@ const FALLING: f64 = 0.67;
 /// After a proof that fails, the steps are long again for this share of the iterates, and then fall this much further.
 const REHEATING: f64 = 0.05;
 const COLDER: f64 = 0.5;
+/// They never fall below this share, where `x` would fly off.
+const COLDEST: f64 = 1e-4;
+/// A proof is near while the gap seems within this multiple of the tolerance, and fewer than so many have failed.
+const NEAR_PROOF: (f64, i32) = (10.0, 2);
+/// The terms' steps grow by this factor if the complementarity has not fallen by it between tunings, although the
+/// objective has settled. Flat regions are then not yet flat, which longer steps enforce.
+const STIFFENING: f64 = 2.0;
 
 pub(crate) struct PrimalDual {
     iterates: usize,
@@ -48,8 +58,11 @@ pub(crate) struct PrimalDual {
     earlier_x: Vec<f64>,
     /// The iterate before which the steps stay long.
     cool_from: usize,
-    /// The share that they fall to.
-    coldest: f64,
+    /// Proofs that have failed.
+    failures: i32,
+    /// The estimated gap and the objective when the steps were last tuned.
+    at_tuning: (f64, f64),
+    last_objective: f64,
     /// The iterates taken and planned with falling steps.
     cooling: Option<(usize, usize)>,
 }
@@ -62,29 +75,78 @@ impl PrimalDual {
             earlier_x: Vec::new(),
             cooling: None,
             cool_from: 0,
-            coldest: COOLING.1,
+            failures: 0,
+            at_tuning: (f64::INFINITY, 0.0),
+            last_objective: 0.0,
         }
     }
 
-    /// One step, with every `ρⱼ` multiplied by `factor`.
-    fn step(meter: &mut Meter, at: &mut Saddle, factor: f64, relaxation: f64) -> Step {
-        at.find_imbalance(meter)?;
-        at.metric.solve(meter, factor.recip(), &mut at.direction, &mut at.room)?;
-        update(&mut at.x, [&at.direction], move |x, [d]| x - relaxation * d);
-        update(&mut at.direction, [&at.x], move |d, [x]| x - (2.0 - relaxation) * d);
-        for ((part, w), step) in at.parts.iter().zip(&mut at.duals).zip(&at.steps) {
-            part.summand.ascend(
-                w,
-                part.image(meter, &at.direction, &mut at.room)?,
-                factor * step,
-                relaxation,
-            );
+    /// Whether it is so near a proof that it should be left to try for one.
+    pub fn is_finishing(&self, cx: &Context<'_>) -> bool {
+        self.failures < NEAR_PROOF.1 && (self.cooling.is_some() || cx.gap.estimate <= NEAR_PROOF.0 * cx.tol)
+    }
+
+    /// The steps of one iterate, with every `ρⱼ` multiplied by `factor`.
+    fn take_steps(meter: &mut Meter, at: &mut Saddle, factor: f64) -> Step {
+        // A relaxed step leaves the duals outside their domains, so the last one is plain.
+        let relaxations =
+            (1..=STEPS_PER_ITERATE).map(|step| if step < STEPS_PER_ITERATE { RELAXATION } else { 1.0 });
+        let inner_steps = inner_steps(at);
+        if inner_steps > 1 {
+            let mut anchor = at.x.clone();
+            return relaxations.into_iter().try_for_each(|relaxation| {
+                Self::nested_step(meter, at, &mut anchor, inner_steps, (factor, relaxation))
+            });
+        }
+        for relaxation in relaxations {
+            at.find_imbalance(meter)?;
+            Self::descend(meter, at, 0, (factor, relaxation))?;
         }
         Ok(())
     }
 
+    /// Moves `x` against the imbalance in `direction`, and then the duals of the parts from `first` on.
+    fn descend(meter: &mut Meter, at: &mut Saddle, first: usize, (factor, relaxation): (f64, f64)) -> Step {
+        at.metric.solve(meter, factor.recip(), &mut at.direction, &mut at.room)?;
+        update(&mut at.x, [&at.direction], move |x, [d]| x - relaxation * d);
+        update(&mut at.direction, [&at.x], move |d, [x]| x - (2.0 - relaxation) * d);
+        for ((part, w), step) in at.parts.iter().zip(&mut at.duals).zip(&at.steps).skip(first) {
+            let image = part.image(meter, &at.direction, &mut at.room)?;
+            part.summand.ascend(w, image, factor * step, relaxation);
+        }
+        Ok(())
+    }
+
+    /// One step of the loss's dual around `count` steps of the others, for an `A` that costs far more than they do.
+    /// Those approach the minimum of `⟨Aᵀy, x⟩ + ½ρ‖x − anchor‖²_B` plus the other summands.
+    fn nested_step(
+        meter: &mut Meter,
+        at: &mut Saddle,
+        anchor: &mut [f64],
+        count: usize,
+        (factor, relaxation): (f64, f64),
+    ) -> Step {
+        let (mut pull, step) = (vec![0.0; anchor.len()], factor * at.steps[0]);
+        at.parts[0].add_adjoint(meter, &at.duals[0], &mut pull, &mut at.room)?;
+        at.linear.iter().for_each(|linear| add_scaled(&mut pull, -1.0, linear));
+        for inner in 1..=count {
+            update(&mut at.direction, [&at.x, anchor], move |_, [x, anchor]| step * (x - anchor));
+            at.parts[0].bound.multiply(meter, &at.metric.cosines, &mut at.direction, &mut at.room)?;
+            add_scaled(&mut at.direction, 1.0, &pull);
+            for (part, w) in at.parts.iter().zip(&at.duals).skip(1) {
+                part.add_adjoint(meter, w, &mut at.direction, &mut at.room)?;
+            }
+            Self::descend(meter, at, 1, (factor, if inner < count { RELAXATION } else { 1.0 }))?;
+        }
+        update(&mut at.direction, [&at.x, anchor], |_, [x, anchor]| 2.0 * x - anchor);
+        update(anchor, [&at.x], move |anchor, [x]| anchor + relaxation * (x - anchor));
+        let image = at.parts[0].image(meter, &at.direction, &mut at.room)?;
+        at.parts[0].summand.ascend(&mut at.duals[0], image, step, relaxation);
+        Ok(())
+    }
+
     /// Moves each `ρⱼ` halfway, in its logarithm, to `‖Δwⱼ‖ / ‖Δx‖`, with `Δx` measured by the part's bound.
-    fn tune(&mut self, meter: &mut Meter, at: &mut Saddle) -> Step {
+    fn tune(&mut self, meter: &mut Meter, at: &mut Saddle, gap: Gap) -> Step {
         update(&mut at.direction, [&at.x, &self.earlier_x], |_, [x, earlier]| x - earlier);
         let coefficients = &mut self.earlier_x;
         at.metric.cosines.transform(meter, &at.direction, coefficients)?;
@@ -96,6 +158,12 @@ impl PrimalDual {
             if !change.is_nan() {
                 *step *= change.clamp(least_change, MOST_CHANGE);
             }
+        }
+        let (estimate, objective) = std::mem::replace(&mut self.at_tuning, (gap.estimate, gap.objective));
+        let is_lagging = STIFFENING * gap.estimate > estimate
+            && (objective - gap.objective).abs() < gap.estimate * gap.size;
+        if is_lagging && self.iterates > SETTLED.0 && self.failures == 0 {
+            steps[1..].iter_mut().for_each(|step| *step *= crate::knob("BOOST", STIFFENING));
         }
         let heaviest =
             at.parts.iter().zip(&steps).map(|(part, step)| step * part.bound.mean).fold(0.0, f64::max);
@@ -121,15 +189,34 @@ impl PrimalDual {
     }
 }
 
+/// As many steps of the terms as cost about what one of the loss does.
+fn inner_steps(at: &Saddle) -> usize {
+    let mut costs = at.parts.iter().filter_map(|part| part.door.as_ref()).map(|door| door.cost.application);
+    let (loss, terms) = (costs.next().unwrap_or(0.0), costs.sum::<f64>());
+    if terms == 0.0 {
+        1
+    } else {
+        ((loss / (terms + 2.0 * at.metric.cosines.cost())) as usize).min(MOST_INNER_STEPS)
+    }
+}
+
 impl Method<Saddle> for PrimalDual {
+    fn price(&mut self, _: &mut Context<'_>, _: &Saddle) -> Step<Option<f64>> {
+        Ok(Some(0.0))
+    }
+
     fn advance(&mut self, cx: &mut Context<'_>, at: &mut Saddle) -> Step<Advance> {
         let meter = &mut cx.oracle.meter;
         meter.note(Route::PrimalDual);
         if std::mem::take(&mut at.is_ripe) && self.cooling.take().is_some() {
-            self.coldest *= COLDER;
+            self.failures += 1;
             self.cool_from = self.iterates + (REHEATING * self.iterates as f64) as usize;
         }
-        if self.cooling.is_none() && self.iterates > self.cool_from && cx.gap.estimate <= AIM * cx.tol {
+        // Where x no longer improves, as under rounding, the duals are readied all the same.
+        let change = (cx.gap.objective - std::mem::replace(&mut self.last_objective, cx.gap.objective)).abs();
+        let is_settled = cx.gap.estimate.max(change / cx.gap.size) <= AIM * cx.tol
+            || cx.idle > self.iterates / 2 + SETTLED.0;
+        if self.cooling.is_none() && self.iterates > self.cool_from && is_settled {
             self.cooling = Some((0, (COOLING.0 * self.iterates as f64).ceil() as usize));
         }
         if cx.idle > 0 && cx.idle.is_power_of_two() && at.parts.iter().any(|part| !part.bound.is_exact) {
@@ -137,7 +224,7 @@ impl Method<Saddle> for PrimalDual {
         }
         if self.cooling.is_none() && (self.iterates >= self.next_tuning || at.earlier.is_empty()) {
             if !at.earlier.is_empty() && !self.earlier_x.is_empty() {
-                self.tune(meter, at)?;
+                self.tune(meter, at, cx.gap)?;
             }
             self.earlier_x.clone_from(&at.x);
             at.earlier.clone_from(&at.duals);
@@ -146,13 +233,12 @@ impl Method<Saddle> for PrimalDual {
         let mut factor = 1.0;
         if let Some((taken, planned)) = &mut self.cooling {
             *taken += 1;
-            factor = self.coldest.powf((*taken as f64 / *planned as f64 / FALLING).min(1.0));
+            factor = (COOLING.1 * COLDER.powi(self.failures))
+                .max(COLDEST)
+                .powf((*taken as f64 / *planned as f64 / FALLING).min(1.0));
             at.is_ripe = taken >= planned;
         }
-        for step in 1..=STEPS_PER_ITERATE {
-            // A relaxed step leaves the duals outside their domains.
-            Self::step(meter, at, factor, if step < STEPS_PER_ITERATE { RELAXATION } else { 1.0 })?;
-        }
+        Self::take_steps(meter, at, factor)?;
         self.iterates += 1;
         Ok(Advance::Moved)
     }

@@ -24,6 +24,11 @@ impl Jacobian {
         self.groups.push((start..self.units.len(), factor));
     }
 
+    /// The mean of its diagonal part.
+    pub fn mean(&self) -> f64 {
+        self.diagonal.iter().sum::<f64>() / self.diagonal.len() as f64
+    }
+
     /// Each group's `u` and factor.
     pub fn groups(&self) -> impl Iterator<Item = (&[(usize, f64)], f64)> {
         self.groups.iter().map(|(places, factor)| (&self.units[places.clone()], *factor))

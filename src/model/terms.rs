@@ -24,6 +24,8 @@ pub(crate) struct Term {
 pub(crate) struct Multipliers {
     /// One for each term.
     pub duals: Vec<Vec<f64>>,
+    /// That of a loss with a bounded slope, which `x` alone does not determine at a kink.
+    pub loss: Option<Vec<f64>>,
     /// The `λ` that they belong to.
     pub lambda: f64,
     /// The step sizes that the solve had arrived at, if any.

@@ -36,9 +36,11 @@ impl Cosines {
         self.transform.cost.application
     }
 
-    /// The place of the first part of the value in the middle of the grid.
-    pub fn center(&self) -> usize {
-        self.parts * self.shape.iter().fold(0, |index, len| index * len + len / 2)
+    /// The `x` that is 1 in the middle of the grid and 0 elsewhere.
+    pub fn central_spike(&self) -> Vec<f64> {
+        let mut spike = vec![0.0; self.len()];
+        spike[self.parts * self.shape.iter().fold(0, |index, len| index * len + len / 2)] = 1.0;
+        spike
     }
 
     pub fn transform(&self, meter: &mut Meter, v: &[f64], coefficients: &mut [f64]) -> Step {

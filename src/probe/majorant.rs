@@ -42,7 +42,7 @@ impl Majorant {
 
     /// Two calls for a multiple of the identity, four for another exact model, and otherwise some dozens.
     pub fn probe(door: &Door, meter: &mut Meter, cosines: &Cosines) -> Step<Self> {
-        let (noise, mut spike) = (Sample::input(cosines.len()), vec![0.0; cosines.len()]);
+        let noise = Sample::input(cosines.len());
         let response = door.gram_times(meter, &noise)?;
         let (mean, allowed) =
             (dot(&noise, &response) / norm_squared(&noise), EXACT.powi(2) * norm_squared(&response));
@@ -50,7 +50,7 @@ impl Majorant {
         if sums([&noise, &response], move |[v, found]| [(mean * v - found).powi(2)])[0] <= allowed {
             return Ok(uniform);
         }
-        spike[cosines.center()] = 1.0;
+        let spike = cosines.central_spike();
         let eigenvalues =
             door.gram_times(meter, &spike).and_then(|response| cosines.eigenvalues(meter, response))?;
         let (mut predicted, mut found) = (spike, vec![0.0; noise.len()]);
@@ -92,6 +92,18 @@ impl Majorant {
                 .eigenvalues
                 .as_ref()
                 .map_or(0.0, |values| self.gain * values.iter().fold(0.0, |a, &b| b.max(a)))
+    }
+
+    /// `v ← B v`, for the bound `B`.
+    pub fn multiply(&self, meter: &mut Meter, cosines: &Cosines, v: &mut [f64], room: &mut [f64]) -> Step {
+        let (gain, floor, coefficients) = (self.gain, self.floor, &mut room[..v.len()]);
+        let Some(eigenvalues) = &self.eigenvalues else {
+            update(v, [], move |v, []| floor * v);
+            return Ok(());
+        };
+        cosines.transform(meter, v, coefficients)?;
+        update(coefficients, [eigenvalues], move |coefficient, [g]| (gain * g + floor) * coefficient);
+        cosines.transform_back(meter, coefficients, v)
     }
 
     /// `vᵀ(gain · G)v` and `floor · ‖v‖²`, from the cosine coefficients of `v`.

@@ -4,6 +4,7 @@
 
 pub(crate) mod columns;
 pub(crate) mod cosines;
+pub(crate) mod entries;
 pub(crate) mod majorant;
 pub(crate) mod norms;
 pub(crate) mod patches;

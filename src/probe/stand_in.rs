@@ -62,19 +62,13 @@ fn agree(predicted: &[f64], found: &[f64]) -> bool {
     distance_squared(predicted, found) <= EXACT.powi(2) * norm_squared(found)
 }
 
-fn central_spike(cosines: &Cosines) -> Vec<f64> {
-    let mut spike = vec![0.0; cosines.len()];
-    spike[cosines.center()] = 1.0;
-    spike
-}
-
 /// The convolution by the response to a spike, if under some boundary that is the operator: one application.
 fn as_convolution(oracle: &mut Oracle, cosines: &Cosines, sample: &Sample) -> Step<Option<Operator>> {
     if oracle.rows() != oracle.columns() || cosines.parts != 1 || cosines.shape.is_empty() {
         return Ok(None);
     }
     let (shape, mut response) = (&cosines.shape[..], vec![0.0; oracle.rows()]);
-    oracle.apply(&central_spike(cosines), &mut response)?;
+    oracle.apply(&cosines.central_spike(), &mut response)?;
     let least = ROUNDING * response.iter().fold(0.0, |most, value| value.abs().max(most));
     let (mut kernel, mut reach) =
         (ArrayViewD::from_shape(shape, &response).expect("it is square"), vec![0; shape.len()]);
@@ -110,7 +104,7 @@ fn as_root(oracle: &mut Oracle, cosines: &Cosines, sample: &Sample) -> Step<Opti
     for is_fourier in [false, true] {
         let (transform, eigenvalues) = if is_fourier {
             let Ok(transform) = fft(&cosines.shape).map(on_x) else { break };
-            let spike = central_spike(cosines);
+            let spike = cosines.central_spike();
             let (input, output) =
                 (transform.apply_array(&spike)?, transform.apply_array(&oracle.gram_times(&spike)?)?);
             let bins = input.iter().zip(&output).map(|(input, output)| input * output).collect::<Vec<_>>();

@@ -39,15 +39,8 @@ pub(super) fn solve(session: &mut Session, model: &Model, x0: Option<&[f64]>) ->
         form.model.update_loss(&mut point);
         steps += 1;
         stalls += usize::from(lasso.status == Status::Stalled || lambda <= LEAST_RATIO * largest);
-        let ended = if form.gap(&point, &bound) <= form.tol {
-            Some(Status::Converged)
-        } else if form.is_out_of_reach(&point, &bound, stalls > 0) {
-            Some(Status::Infeasible)
-        } else if lasso.status.is_stop() {
-            Some(lasso.status)
-        } else {
-            (stalls == PATIENCE.0 || steps == PATIENCE.1).then_some(Status::Stalled)
-        };
+        let is_over = (stalls == PATIENCE.0 || steps == PATIENCE.1).then_some(Status::Stalled);
+        let ended = form.ending(&point, &bound, lasso.status, stalls > 0).or(is_over);
         let mut gradient = point.gradient.clone();
         let updated = unless_stopped(session.oracle.adjoint(&point.residual, &mut gradient))?;
         point.gradient = gradient;

@@ -137,6 +137,17 @@ impl Form {
             && bound.value > factor * norm(&self.model, point).max(self.suggested_norm())
     }
 
+    /// How the search ends at a fresh `point`, if it does, after a solve with this status.
+    pub fn ending(&self, point: &Point, bound: &Bound, solved: Status, at_its_limit: bool) -> Option<Status> {
+        if self.gap(point, bound) <= self.tol {
+            Some(Status::Converged)
+        } else if self.is_out_of_reach(point, bound, at_its_limit) {
+            Some(Status::Infeasible)
+        } else {
+            solved.is_stop().then_some(solved)
+        }
+    }
+
     /// The last Lasso solve's outcome, restated for this form at `point`.
     pub fn outcome(&self, status: Status, lasso: Outcome, mut point: Point, bound: Bound) -> Outcome {
         let mut gap = lasso.certified.gap;

@@ -5,6 +5,7 @@ mod batch;
 mod constraint;
 mod cross_validation;
 mod debias;
+mod exact_penalty;
 mod noise;
 mod pareto;
 mod path;
@@ -56,6 +57,9 @@ impl<X: Scalar, Y: Scalar> Problem<X, Y> {
                 let (largest, at_largest) = session.lambda_max(model)?;
                 let start = sequence::start(session, model, self.x0_values(), at_largest)?;
                 session.solve(&model.with_lambda(ratio * largest), tol, start)?
+            }
+            Target::ResidualNorm(0.0) if !model.terms.is_empty() => {
+                exact_penalty::solve(session, model, self.x0_values(), Y::PARTS)?
             }
             Target::ResidualNorm(0.0) => basis_pursuit::solve(session, model, self.x0_values())?,
             Target::ResidualNorm(most) => {

@@ -186,20 +186,27 @@ impl<X: Scalar, Y: Scalar> Case<X, Y> {
         self.partition().into_iter().map(term).sum()
     }
 
+    /// `h*(y)`.
+    pub fn loss_conjugate(&self, y: &Array1<f64>) -> f64 {
+        self.sum_rows(|i, w, b| self.loss.conjugate(y[i] / w, b))
+    }
+
+    pub fn check_bounds(&self, x: &Array1<f64>) -> Result<(), String> {
+        let outside = (0..x.len()).find(|&j| !(self.range(j).0..=self.range(j).1).contains(&x[j]));
+        outside.map_or(Ok(()), |j| Err(format!("x[{j}] = {} is outside {:?}", x[j], self.range(j))))
+    }
+
     /// Whether `x` is feasible, and the reported objective and gap are what `x` and `dual` prove.
     pub fn check_certificate(&self, solution: &Solution<X, Y>) -> Result<(), String> {
         let (x, y) = (reals(&solution.x), reals(&solution.dual));
-        if let Some(j) = (0..x.len()).find(|&j| !(self.range(j).0..=self.range(j).1).contains(&x[j])) {
-            return Err(format!("x[{j}] = {} is outside {:?}", x[j], self.range(j)));
-        }
+        self.check_bounds(&x)?;
         let objective = self.objective(&x, solution.lambda);
         let size = self.size(&x, solution.lambda);
         let rounding = self.rounding(&x) + ROUNDING * norm(&y) * (norm(&self.data) + self.image_size(&x));
         if solution.objective.is_nan() || (objective - solution.objective).abs() > rounding + 1e-12 * size {
             return Err(format!("the objective is {objective:e}, not {:e}", solution.objective));
         }
-        let bound = -self.sum_rows(|i, w, b| self.loss.conjugate(y[i] / w, b))
-            - self.penalty_conjugate(&y, solution.lambda);
+        let bound = -self.loss_conjugate(&y) - self.penalty_conjugate(&y, solution.lambda);
         let proven = objective - bound <= (1.001 * solution.gap + 1e-12) * size + rounding;
         // Without a linear term, y = 0 proves a gap of 1.
         if proven || solution.gap >= if self.linear.is_none() { 1.0 } else { f64::INFINITY } {

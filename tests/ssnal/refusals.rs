@@ -73,7 +73,7 @@ fn unsupported_combinations() {
     assert_names(problem().l1_norm(1.0).solve(&settings.clone().eta_tol(1e-6)), &["eta_tol", "l1_norm"]);
     let complex = || Problem::new(identity(&[1]).unwrap(), &[Complex64::I]).lambda(0.1);
     assert_names(complex().nonnegative(true).solve(&settings), &["nonnegative", "complex"]);
-    assert_names(complex().loss(Huber::new(1.0)).solve(&settings), &["loss", "complex"]);
+    assert_names(complex().loss(Logistic::new()).solve(&settings), &["loss", "complex"]);
 }
 
 #[test]

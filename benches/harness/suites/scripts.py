@@ -9,6 +9,7 @@ from ..options import ROOT
 
 SCRIPTS = {
     "kernels": "operators/benches/against_scipy.py",
+    "terms": "benches/terms.py",
     "reconstruction": "benches/reconstruction.py",
     "spots": "benches/spots.py",
     "quality": "benches/quality.py",
@@ -19,7 +20,7 @@ SCRIPTS = {
 
 def run(bench: Bench, name: str) -> None:
     arguments = {"spots": [str(bench.binary)], "pictures": ["--time", "--large"]}.get(name, [])
-    imports_ssnal = name in ("dask", "reconstruction", "quality", "pictures")
+    imports_ssnal = name not in ("kernels", "spots")
     environment = os.environ | ({"PYTHONPATH": str(bench.package_folder)} if imports_ssnal else {})
     command = [sys.executable, str(ROOT / SCRIPTS[name]), *arguments]
     done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True)

@@ -25,11 +25,9 @@ const RELUCTANCE: f64 = 0.01;
 /// CG runs again from the true imbalance, at most so often, since its own residual drifts from it.
 const ROUNDS: usize = 3;
 
-/// The imbalance that is only rounding, for operators whose calls have the relative error `noise`.
-pub(super) fn negligible(at: &Saddle, noise: f64) -> f64 {
-    let sizes =
-        at.parts.iter().zip(&at.duals).map(|(part, w)| (part.bound.largest() * norm_squared(w)).sqrt());
-    BALANCED.0 * noise * (sizes.sum::<f64>() + at.linear.as_ref().map_or(0.0, |c| norm_squared(c).sqrt()))
+/// The imbalance that is only rounding, with `y` for the loss's dual, for operators whose calls have the relative error `noise`.
+pub(super) fn negligible(at: &Saddle, y: &Vec<f64>, noise: f64) -> f64 {
+    BALANCED.0 * noise * at.balance_scale([y].into_iter().chain(&at.duals[1..]))
 }
 
 /// Moves the duals until `Σ Kⱼᵀwⱼ = c`, as far as `most_steps` of CG in each round can.
@@ -67,7 +65,7 @@ pub(super) fn balance(meter: &mut Meter, at: &mut Saddle, x: &[f64], noise: f64,
             return Ok(true);
         }
         at.find_imbalance(meter)?;
-        let (allowed, before) = (negligible(at, noise), norm_squared(&at.direction).sqrt());
+        let (allowed, before) = (negligible(at, &at.duals[0], noise), norm_squared(&at.direction).sqrt());
         if before <= 0.5 * allowed {
             return Ok(true);
         }
@@ -133,6 +131,15 @@ pub(super) fn certify(
     let is_feasible = model.regularizer.imbalance(&point.gradient) <= negligible
         && model.fit.admits(&point.image)
         && stays_balanced(model, &point, gap.scale);
+    if crate::knob("TRACE", 0.0) > 0.0 {
+        eprintln!(
+            "  proof: gap {:.2e} scale {:.1e} feasible {is_feasible} imb {:.1e}/{negligible:.1e} cg {}",
+            gap.relative,
+            1.0 - gap.scale,
+            model.regularizer.imbalance(&point.gradient),
+            oracle.meter.counts.cg_steps
+        );
+    }
     gap.relative =
         if is_feasible { gap.relative + asymmetry / gap.size.max(f64::MIN_POSITIVE) } else { f64::INFINITY };
     gap.gauge = gap.gauge.max(gauge);

@@ -8,7 +8,7 @@ use std::mem::take;
 
 use super::certify::{Certified, Standard};
 use super::lasso::{aimed_inside, refuse_unbounded};
-use super::monitor::{Judge, Monitor};
+use super::monitor::{Judge, Monitor, NEAR_FLOOR};
 use crate::methods::Context;
 use crate::methods::saddle::{Part, Saddle};
 use crate::model::gap::Gap;
@@ -23,12 +23,12 @@ use setup::Restated;
 
 /// The duals are polished until scaling them costs this share of the tolerance,
 const SCALING_SHARE: f64 = 0.2;
-/// for at most this many steps, and this share of the work so far.
+/// for at most this many steps, and this share of the work since the last proof.
 const POLISHING: (f64, f64) = (20.0, 0.25);
 /// They are polished again, up to so many times in all, if balancing then throws them out further than it seemed.
 const POLISHING_ROUNDS: usize = 3;
-/// Balancing takes at most this many CG steps, and this share of the work so far.
-const BALANCING: (f64, f64) = (100.0, 0.5);
+/// Balancing takes at most this many CG steps, and this share of that work.
+const BALANCING: (f64, f64) = (200.0, 0.5);
 /// The complementarity cannot be told from zero below this many units of rounding.
 const FLOOR: f64 = 16.0;
 /// An objective is zero if it is this share of the loss at `x = 0`, as it is where the terms allow an exact fit.
@@ -49,6 +49,11 @@ struct Terms<'a> {
     nothing: f64,
     /// The work done before this solve.
     started: f64,
+    /// That of this solve when its last proof failed.
+    last_proof: f64,
+    /// The least gap that any has shown.
+    proven: f64,
+    has_moved: bool,
 }
 
 /// Solves from `start`, whose fields must agree with the model.
@@ -70,23 +75,42 @@ pub(super) fn solve(
     let at_zero = target.fit.evaluate(&vec![0.0; start.image.len()], &mut start.residual) - target.fit.least;
     let nothing = if at_zero.is_finite() { NOTHING * at_zero } else { 0.0 };
     let (best, least) = ({ start }.x, cx.gap.objective);
-    let mut terms =
-        Terms { first_size: cx.gap.size, nothing, cx, target, standard, at, restated, best, least, started };
+    let mut terms = Terms {
+        first_size: cx.gap.size,
+        nothing,
+        cx,
+        target,
+        standard,
+        at,
+        restated,
+        best,
+        least,
+        started,
+        last_proof: 0.0,
+        proven: f64::INFINITY,
+        has_moved: false,
+    };
     Monitor::solve(&mut terms, standard.tol, (), |monitor, terms, ()| schedule::run(method, monitor, terms))
 }
 
 /// A point from which no step could be taken, with duals of zero and no gap.
 pub(super) fn unproven(model: &Model, mut start: Point) -> Certified {
     let duals = model.terms.iter().map(|term| vec![0.0; term.door.rows()]).collect();
-    start.multipliers = Some(Multipliers { duals, lambda: model.lambda(), steps: Vec::new() }.into());
+    start.multipliers =
+        Some(Multipliers { duals, loss: None, lambda: model.lambda(), steps: Vec::new() }.into());
     let gap = Gap { relative: f64::INFINITY, ..model.gap(&start) };
     Certified { dual: vec![0.0; start.image.len()], point: start, gap, asymmetry: 0.0, eta: None }
 }
 
 impl Terms<'_> {
-    /// `least` steps, and as many more as cost `share` of the work so far.
+    /// The work of this solve so far.
+    fn spent(&self) -> f64 {
+        self.cx.oracle.work() - self.started
+    }
+
+    /// `least` steps, and as many more as cost `share` of the work since the last proof.
     fn allowance(&self, (least, share): (f64, f64)) -> usize {
-        (least + share * (self.cx.oracle.work() - self.started) / self.at.sweep_cost()) as usize
+        (least + share * (self.spent() - self.last_proof) / self.at.sweep_cost()) as usize
     }
 
     /// Balances the duals, after polishing them if asked to, and returns the loss's dual for the true operator.
@@ -128,12 +152,20 @@ impl Terms<'_> {
 
     /// The certificate of `x` against `y` and the terms' duals as they are.
     fn certify(&mut self, x: Vec<f64>, y: Vec<f64>) -> Result<(Certified, bool), Error> {
-        let negligible = negligible(&self.at, self.cx.probes.noise());
+        let negligible = negligible(&self.at, &y, self.cx.probes.noise());
+        // The certificate has vectors of its own, and this is the peak of a solve's memory.
+        let room = take(&mut self.at.room).len();
         let duals = self.at.duals[1..=self.target.terms.len()].to_vec();
-        let terms = Multipliers { duals, lambda: self.target.lambda(), steps: self.at.steps.clone() };
+        let terms = Multipliers {
+            duals,
+            loss: self.target.fit.most_scale(&y).is_finite().then(|| y.clone()),
+            lambda: self.target.lambda(),
+            steps: self.at.steps.clone(),
+        };
         let duals = Duals { y, terms, negligible };
         let mut certified =
             self.cx.oracle.unlimited(|oracle| certify(oracle, self.target, self.standard, x, duals))?;
+        self.at.room = vec![0.0; room];
         if certified.gap.size <= self.nothing && self.target.linear.is_none() {
             certified.gap.relative = certified.gap.relative.min(NOTHING);
         }
@@ -162,9 +194,21 @@ impl Judge for Terms<'_> {
         let (penalty, linear) =
             (model.regularizer.value(x) + model.lambda() * values.terms_norm, model.linear_term(x));
         let (objective, size) = (loss - linear + penalty, loss - model.fit.least + penalty + linear.abs());
-        let estimate =
-            Some(values.complementarity.abs() / size.max(f64::MIN_POSITIVE)).filter(|gap| gap.is_finite());
-        let estimate = if size <= self.nothing { 0.0 } else { estimate.unwrap_or(f64::MAX) };
+        let estimate = match values.complementarity.abs() / size {
+            _ if size <= self.nothing => 0.0,
+            // At the start the duals are made to suit x, so their complementarity says nothing.
+            estimate if estimate.is_finite() && std::mem::replace(&mut self.has_moved, true) => estimate,
+            _ => 1.0,
+        };
+        if crate::knob("TRACE", 0.0) > 0.0 {
+            eprintln!(
+                "{} lam {:.2e} tol {:.0e} obj {objective:.9e} est {estimate:.1e} steps {:?}",
+                self.cx.oracle.meter.counts.iterations,
+                model.lambda(),
+                self.cx.tol,
+                self.at.steps.iter().map(|s| format!("{s:.1e}")).collect::<Vec<_>>()
+            );
+        }
         self.cx.gap =
             Gap { objective, size, relative: estimate, estimate, scale: 1.0, gauge: model.lambda() };
         refuse_unbounded(model, loss, objective, self.first_size)?;
@@ -180,7 +224,9 @@ impl Judge for Terms<'_> {
     }
 
     fn floor(&mut self, (): &()) -> Step<f64> {
-        Ok(FLOOR * self.cx.probes.error())
+        // The complementarity can vanish far from the optimum, so only a proof shows that rounding is to blame.
+        let floor = FLOOR * self.cx.probes.error();
+        Ok(if self.proven.min(1.0) <= NEAR_FLOOR * floor { floor } else { 0.0 })
     }
 
     fn save(&self, (): &(), _: &mut Vec<f64>) {}
@@ -199,6 +245,7 @@ impl Judge for Terms<'_> {
         // The certificate's two applications must leave those that are held back for the end.
         self.cx.oracle.meter.foresee(2)?;
         let (certified, passes) = self.certify(x, y)?;
+        (self.last_proof, self.proven) = (self.spent(), self.proven.min(certified.gap.relative));
         Ok(passes.then_some(certified))
     }
 

@@ -8,6 +8,7 @@ use crate::methods::Context;
 use crate::methods::saddle::{Metric, Part, Saddle};
 use crate::model::fit::Fit;
 use crate::model::summand::Summand;
+use crate::model::terms::Multipliers;
 use crate::model::{Model, Point};
 use crate::oracle::{Door, Meter, Oracle, Step};
 use crate::probe::majorant::Majorant;
@@ -46,7 +47,13 @@ pub(super) fn saddle(cx: &mut Context<'_>, start: &Point) -> Step<(Saddle, Optio
     let survey = probes.survey(oracle, model)?;
     let cosines = survey.cosines.clone();
     let (mut fit, mut restated, mut y) = (model.fit.clone(), None, start.residual.clone());
-    if let Some(stand_in) = &survey.stand_in {
+    let mut operators = survey.operators.clone();
+    if survey.stand_in.as_ref().is_some_and(|stand_in| stand_in.inverse_transpose.is_some())
+        && !fit.is_squared()
+    {
+        // It was probed for the squared loss, and has only the Gram matrix of the operator.
+        operators[0].0 = oracle.door().clone();
+    } else if let Some(stand_in) = &survey.stand_in {
         oracle.meter.note(Route::StandIn);
         if let Some(inverse) = &stand_in.inverse_transpose {
             let (mut pullback, mut data) = (vec![0.0; cosines.len()], vec![0.0; inverse.rows()]);
@@ -63,7 +70,7 @@ pub(super) fn saddle(cx: &mut Context<'_>, start: &Point) -> Step<(Saddle, Optio
     let norms = model.terms.iter().map(|term| Summand::Norm(term.norm.clone(), model.lambda()));
     let summands = [Summand::Loss(fit)].into_iter().chain(norms);
     let part = |((door, bound), summand)| Part { door: Some(door), summand, bound };
-    let mut parts: Vec<Part> = survey.operators.iter().cloned().zip(summands).map(part).collect();
+    let mut parts: Vec<Part> = operators.into_iter().zip(summands).map(part).collect();
     if !model.regularizer.is_absent() {
         parts.push(Part {
             door: None,
@@ -72,14 +79,23 @@ pub(super) fn saddle(cx: &mut Context<'_>, start: &Point) -> Step<(Saddle, Optio
         });
     }
     let len = cosines.len();
+    if let Some(Multipliers { loss: Some(earlier), lambda, .. }) =
+        start.multipliers.as_deref().filter(|_| model.fit.is_robust())
+    {
+        let shrinkage = (model.lambda() / lambda).min(1.0);
+        update(&mut y, [earlier], move |_, [y]| shrinkage * y);
+    }
     let mut duals = vec![y];
     duals.extend(parts[1..].iter().map(|part| vec![0.0; part.door.as_ref().map_or(len, Door::rows)]));
-    let known = start
-        .multipliers
-        .as_ref()
-        .map(|earlier| earlier.steps.clone())
-        .filter(|steps| steps.len() == parts.len());
-    let steps = known.unwrap_or_else(|| first_steps(&parts, &model.fit, start));
+    let mut steps = first_steps(&parts, &model.fit, start);
+    if let Some(earlier) = start.multipliers.as_ref().filter(|earlier| earlier.steps.len() == steps.len()) {
+        // The tuned steps are too long for a start that has far to go again, as far as λ has moved.
+        let growth = model.lambda() / earlier.lambda;
+        let distrust = growth.ln().abs().min(0.5);
+        for (step, last) in steps.iter_mut().zip(&earlier.steps) {
+            *step = step.powf(distrust) * last.powf(1.0 - distrust);
+        }
+    }
     let mut saddle = Saddle {
         room: vec![0.0; duals.iter().map(Vec::len).fold(len, usize::max)],
         parts,

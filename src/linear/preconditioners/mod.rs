@@ -1,5 +1,6 @@
 //! Approximate inverses of a Newton system's matrix.
 
+pub(crate) mod envelope;
 pub(crate) mod sparse_inverse;
 
 use super::System;

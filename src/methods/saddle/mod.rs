@@ -3,14 +3,16 @@
 //! The `Kⱼ` are `A`, each term's `L`, and the identity if `x` itself has a penalty or bounds. Each has a step `ρⱼ`.
 //! The metric `M = Σ ρⱼ Bⱼ`, with `Bⱼ ⪰ KⱼᵀKⱼ`, is a filter, so two cosine transforms invert it.
 
+mod factors;
 mod normal;
 mod polish;
 
 use std::sync::Arc;
 
+pub(crate) use factors::Factors;
 pub(crate) use normal::Normal;
 
-use crate::math::vector::{add_scaled, dot, update};
+use crate::math::vector::{add_scaled, dot, norm_squared, update};
 use crate::model::summand::Summand;
 use crate::oracle::{Door, Meter, Step};
 use crate::probe::cosines::Cosines;
@@ -176,9 +178,17 @@ impl Saddle {
         Ok(values)
     }
 
+    /// `Σ ‖Kⱼ‖ ‖wⱼ‖ + ‖c‖` for these duals, to which the rounding in their imbalance is relative.
+    pub fn balance_scale<'a>(&self, duals: impl IntoIterator<Item = &'a Vec<f64>>) -> f64 {
+        let sizes =
+            self.parts.iter().zip(duals).map(|(part, w)| (part.bound.largest() * norm_squared(w)).sqrt());
+        sizes.sum::<f64>() + self.linear.as_ref().map_or(0.0, |c| norm_squared(c).sqrt())
+    }
+
     /// Estimated nanoseconds to apply every operator, its adjoint and the metric.
     pub fn sweep_cost(&self) -> f64 {
         let doors = self.parts.iter().filter_map(|part| part.door.as_ref());
-        2.0 * (doors.map(|door| door.cost.application).sum::<f64>() + self.metric.cosines.cost())
+        2.0 * (doors.map(|door| door.cost.application).sum::<f64>()
+            + if self.metric.gains.len() > 1 { self.metric.cosines.cost() } else { 0.0 })
     }
 }

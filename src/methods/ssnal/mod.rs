@@ -8,6 +8,7 @@
 pub(crate) mod line_search;
 mod newton;
 pub(crate) mod outer;
+pub(crate) mod terms;
 
 use super::damping::Damping;
 use super::{Advance, Context, Method};

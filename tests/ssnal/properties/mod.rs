@@ -4,6 +4,7 @@
 //! one case prints it.
 
 mod generate;
+mod terms;
 
 use std::panic::{RefUnwindSafe, catch_unwind};
 use std::time::Duration;
