@@ -74,8 +74,8 @@ def lasso(
         The penalty is λ Σ w_g [(1 − l1_share)‖x_g‖ + l1_share ‖x_g‖₁]. A group is the entries of one
         integer label, or those that differ only along `group_axis`.
     loss, delta, background
-        "squared" (the default), "huber" with `delta`, "absolute", "logistic" for b = ±1, "poisson_log",
-        or "poisson" with `background` and x ≥ 0.
+        "squared" (the default), "huber" with `delta` (default 1), "absolute", "logistic" for b = ±1,
+        "poisson_log", or "poisson" with `background` and x ≥ 0.
     sample_weight
         A weight of 0 or more on each measurement's loss.
     linear

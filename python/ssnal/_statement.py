@@ -36,7 +36,9 @@ class Statement:
             if "groups" in model:
                 raise ValueError("give groups or group_axis, not both")
             model["group_axis"] = axis_index("group_axis", axis, len(self.operator.input_shape))
-        model["loss"] = model.get("loss", "squared"), model.pop("delta", None), model.pop("background", None)
+        loss = model.get("loss", "squared")
+        delta = model.pop("delta", 1.0 if loss == "huber" else None)
+        model["loss"] = loss, delta, model.pop("background", None)
 
         is_complex = self.operator.dtype.kind == "c" or b.dtype.kind == "c"
         self._complex_x = is_complex and not self._has_real_input()

@@ -35,7 +35,7 @@ SHEAR = np.array([[1.0, 1], [0, 1]])
         ({"groups": [0, 1], "group_axis": 0}, ValueError, "not both"),
         ({"groups": [0, 1], "upper": 1}, ValueError, "cannot be combined with groups"),
         ({"loss": "hinge"}, ValueError, "unknown loss"),
-        ({"loss": "huber"}, ValueError, "needs delta"),
+        ({"loss": "huber", "delta": 0}, ValueError, "delta = 0"),
         ({"delta": 1}, ValueError, "delta belongs"),
         ({"loss": "logistic"}, ValueError, "logistic"),
         ({"b": [1, np.nan]}, ValueError, "NaN at index 1"),

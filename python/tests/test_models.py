@@ -213,3 +213,9 @@ def test_leave_one_out_errors_match_scikit_learn(table):
     np.testing.assert_allclose(result.errors, theirs.fit(A, b).mse_path_.mean(1), rtol=1e-4)
     assert result.solution.lam == pytest.approx(30 * theirs.alpha_)
     assert result.lambdas.shape == result.standard_errors.shape == (3,)
+
+
+def test_hubers_delta_is_1_by_default():
+    # The outlier pulls with the force delta, so 3 x + lam = delta.
+    result = ssnal.lasso(np.ones((4, 1)), [0, 0, 0, 100], lam=0.1, loss="huber", tol=1e-12)
+    assert result.x == pytest.approx([0.3], abs=1e-4)
