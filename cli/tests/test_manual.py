@@ -3,6 +3,7 @@
 import re
 import shlex
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,14 @@ import tifffile
 from PIL import Image
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = {page: page.read_text("utf-8") for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
-MANUAL = "\n".join(PAGES.values())
+PAGES = {
+    page: page.read_text("utf-8")
+    for pattern in ("*.md", "cli/*.md", "docs/**/*.md")
+    for page in sorted(ROOT.glob(pattern))
+}
+# A tutorial makes its own files, so it is run from start to end and not block by block.
+TUTORIALS = sorted(ROOT.glob("docs/tutorials/*.md"))
+MANUAL = "\n".join(text for page, text in PAGES.items() if page not in TUTORIALS)
 PROBLEMS = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)
 SHELL = "\n".join(re.findall(r"```sh\n(.*?)```", MANUAL, re.DOTALL))
 
@@ -74,7 +81,7 @@ def test_problem_file(ssnal, files, tmp_path, text):
     assert ssnal.report("solve", "problem.toml", "--output", "x.npy")["status"] == "converged"
 
 
-@pytest.mark.parametrize("line", re.findall(r"^ssnal (.*)", SHELL, re.MULTILINE))
+@pytest.mark.parametrize("line", dict.fromkeys(re.findall(r"^ssnal (.*)", SHELL, re.MULTILINE)))
 def test_command_line(ssnal, files, tmp_path, line):
     report = ssnal.report(*shlex.split(line, comments=True))
     assert line.startswith("psf") or report["status"] == "converged"
@@ -83,10 +90,24 @@ def test_command_line(ssnal, files, tmp_path, line):
 
 @pytest.mark.parametrize("name", sorted(example.stem for example in ROOT.glob("examples/*.rs")))
 def test_example(ssnal, tmp_path, name):
-    assert f"| `{name}` |" in MANUAL
+    gallery = PAGES[ROOT / "docs/gallery.md"]
+    assert f"(../examples/{name}.rs)" in gallery and f"(images/gallery/{name}.jpg)" in gallery
     program = ssnal.binary.parent / "examples" / name
     run = subprocess.run([program], cwd=tmp_path, capture_output=True, text=True, timeout=300)
     assert run.returncode == 0 and run.stdout, run.stderr
+
+
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.stem)
+def test_tutorial_makes_the_picture_that_it_ends_in(ssnal, tmp_path, page):
+    options = ["--only", page.stem, "--command", ssnal.binary, "--output", tmp_path]
+    command = [sys.executable, ROOT / "docs/images/draw.py", *options]
+    run = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    assert run.returncode == 0, run.stderr
+    assert PAGES[page].endswith(f"(../images/{page.stem}.png)\n")
+    assert (
+        Image.open(tmp_path / f"{page.stem}.png").size
+        == Image.open(ROOT / f"docs/images/{page.stem}.png").size
+    )
 
 
 def test_the_manual_and_the_help_name_the_same_flags(ssnal):
@@ -96,8 +117,9 @@ def test_the_manual_and_the_help_name_the_same_flags(ssnal):
     helped = flags(
         "".join(ssnal.run(name, "--help").stdout for name in ("solve", "deconvolve", "psf", "inspect"))
     )
-    pages = (PAGES[ROOT / f"docs/{name}.md"] for name in ("command", "deconvolution", "psf", "file-formats"))
-    assert flags(re.sub(r"cargo [^`\n]*", "", "".join(pages))) == helped
+    names = ("command", "deconvolution", "psf", "file-formats", "large-data")
+    pages = (PAGES[ROOT / f"docs/{name}.md"] for name in names)
+    assert flags(re.sub(r"(cargo|python) [^`\n]*", "", "".join(pages))) == helped
 
 
 def anchor_of(heading):
