@@ -16,16 +16,17 @@ def numbers(name: str, values: ArrayLike) -> list[float]:
     return list(floats(name, values, is_complex=False).ravel())
 
 
-_OPTICS: Converters = dict.fromkeys(
-    ["immersion_index", "sample_index", "depth", "excitation", "pinhole"], number
+_OPTICS: Converters = dict(
+    immersion_index=number, sample_index=number, depth=number, excitation=number, pinhole=number, shape=axes
 )
-_OPTICS["shape"] = axes
 _PREPARATION: Converters = dict(offset=number, centre=flag, flip=flag, oversampling=numbers, raw=flag)
 
 
 def gaussian_psf(sigmas: ArrayLike) -> Array:
     """A sampled Gaussian of sum 1, with one standard deviation, in pixels, for each axis.
 
+    Examples
+    --------
     >>> gaussian_psf([1, 2]).shape
     (9, 17)
     """
@@ -68,6 +69,8 @@ def widefield_psf(
     shape
         By default the PSF reaches to where a thousandth of its peak is left.
 
+    Examples
+    --------
     >>> widefield_psf(1.4, 520, (200, 65, 65), shape=(21, 33, 33)).shape
     (21, 33, 33)
     """

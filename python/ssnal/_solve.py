@@ -64,18 +64,29 @@ def lasso(
         precision.
     real_input
         Whether x is real under a complex operator or complex data. Any bound on x implies it.
-    nonnegative, lower, upper
-        Bounds on x. `lower` and `upper` are one value, or one for each entry.
-    weights, normalize
-        The penalty is λ Σ wᵢ|xᵢ|. `normalize` multiplies each weight by its column's norm.
+    nonnegative
+        Whether x ≥ 0.
+    lower, upper
+        A bound on x: one value, or one for each entry.
+    weights
+        Makes the penalty λ Σ wᵢ|xᵢ|.
+    normalize
+        Multiplies each weight by its column's norm.
     l2
         Adds (l2 / 2)‖x‖²: the elastic net.
-    groups, group_axis, l1_share
-        The penalty is λ Σ w_g [(1 − l1_share)‖x_g‖ + l1_share ‖x_g‖₁]. A group is the entries of one
-        integer label, or those that differ only along `group_axis`.
-    loss, delta, background
-        "squared" (the default), "huber" with `delta` (default 1), "absolute", "logistic" for b = ±1,
-        "poisson_log", or "poisson" with `background` and x ≥ 0.
+    groups
+        An integer label for each entry of x. The penalty is then λ Σ w_g ‖x_g‖ over the groups of one label.
+    group_axis
+        Makes groups of the entries that differ only along this axis.
+    l1_share
+        Makes a group's penalty (1 − l1_share)‖x_g‖ + l1_share ‖x_g‖₁.
+    loss
+        "squared" (the default), "huber", "absolute", "logistic" for b = ±1, "poisson_log", or "poisson",
+        which implies x ≥ 0.
+    delta
+        The residual at which the Huber loss turns linear. Default 1.
+    background
+        The counts that the Poisson loss expects without x. Default 0.
     sample_weight
         A weight of 0 or more on each measurement's loss.
     linear
@@ -84,13 +95,19 @@ def lasso(
         Where to start, in place of zero.
     debias
         Also refits the support by least squares, into `Solution.debiased`.
-    tol, eta_tol
-        The relative duality gap to reach (default 1e-6), and optionally a bound on `Solution.eta`. With
-        no `tol`, an operator in single precision goes as far as its rounding allows, and 1e-4 is enough.
+    tol
+        The relative duality gap to reach (default 1e-6). With no `tol`, an operator in single precision
+        goes as far as its rounding allows, and 1e-4 is enough.
+    eta_tol
+        Also requires `Solution.eta` to be this small.
     method
         "auto" (the default), "ssnal" or "fista". All end on the same certificate.
-    max_iterations, max_applications, time_limit
-        Limits on iterates, calls of the operator, and seconds.
+    max_iterations
+        A limit on the iterations of all methods together.
+    max_applications
+        A limit on the calls of the operator and its adjoint.
+    time_limit
+        A limit in seconds.
     memory_budget
         Bytes for cached columns and factors. Default 512 MiB.
     check_adjoint

@@ -1,11 +1,13 @@
 """Operators that run in Rust, and the means to combine them with Python ones.
 
+Arrays given to these functions are copied. A real operator also acts on complex arrays.
+
+Examples
+--------
 >>> blur = convolution(64, [0.25, 0.5, 0.25], "periodic")
 >>> A = blur @ wavelet(64, "db4", 3).H
 >>> adjoint_test(A) < 1e-13
 True
-
-Arrays given to these functions are copied. A real operator also acts on complex arrays.
 """
 
 from __future__ import annotations

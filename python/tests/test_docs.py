@@ -1,8 +1,9 @@
-"""The code in the manual and in the docstrings runs, and everything public is documented."""
+"""The code in the manual and the docstrings runs, the site builds, and everything public is documented."""
 
 import doctest
 import importlib
 import inspect
+import json
 import pkgutil
 import re
 import subprocess
@@ -14,6 +15,7 @@ import pytest
 import ssnal
 
 ROOT = Path(__file__).parents[2]
+MODULES = ["ssnal", "ssnal.operators", "ssnal.sklearn", "ssnal.dask"]
 BLOCKS = {
     page.name: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -26,6 +28,17 @@ def test_page(page, tmp_path):
     command = [sys.executable, "-c", "\n".join([strict, *BLOCKS[page]])]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
     assert result.returncode == 0, result.stderr
+
+
+def test_the_site_builds_and_its_search_finds_every_public_item(tmp_path):
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=300)
+    assert result.returncode == 0, result.stderr
+    entries = json.loads((tmp_path / "search/search_index.json").read_text("utf-8"))["docs"]
+    anchors = {entry["location"].partition("#")[2] for entry in entries}
+    for module in map(importlib.import_module, MODULES):
+        items = [name for name in module.__all__ if callable(getattr(module, name))]
+        assert {f"{module.__name__}.{name}" for name in items} <= anchors
 
 
 def test_the_dask_benchmark_runs(tmp_path):
@@ -41,7 +54,7 @@ def test_docstring_examples():
     assert not any(result.failed for result in results)
 
 
-@pytest.mark.parametrize("name", ["ssnal", "ssnal.operators", "ssnal.sklearn", "ssnal.dask"])
+@pytest.mark.parametrize("name", MODULES)
 def test_public_items_have_docstrings(name):
     module = importlib.import_module(name)
     for item in (getattr(module, name) for name in module.__all__):
