@@ -16,7 +16,9 @@ mod settings;
 mod solution;
 mod tasks;
 
-pub use deconvolve::{Basis, Deconvolution, Deconvolved, Frame, Optics, Preparation, Prior, Psf};
+#[doc(hidden)]
+pub use deconvolve::steps as __steps;
+pub use deconvolve::{Basis, Deconvolution, Deconvolved, Frame, Optics, Piece, Preparation, Prior, Psf};
 pub use error::Error;
 pub use model::losses;
 pub use model::penalties::Penalty;

@@ -128,7 +128,7 @@ impl Settings {
         Self { time_limit: Some(time_limit), ..self }
     }
 
-    /// Bytes for cached columns, Gram matrices and factors, on top of about twenty vectors of the
+    /// Bytes for cached columns, Gram matrices and factors, on top of the vectors of the
     /// problem's size. A route that would need more is not taken. Default 512 MiB.
     pub fn memory_budget(self, memory_budget: usize) -> Self {
         Self { memory_budget, ..self }

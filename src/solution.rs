@@ -155,6 +155,31 @@ pub struct Solution<X = f64, Y = X> {
     pub routes: Vec<Route>,
 }
 
+impl Solution {
+    /// Counts the work of another solve too.
+    pub(crate) fn add_work(&mut self, other: &Self) {
+        self.iterations += other.iterations;
+        self.applications += other.applications;
+        self.term_applications += other.term_applications;
+        self.outer_steps += other.outer_steps;
+        self.newton_steps += other.newton_steps;
+        self.cg_steps += other.cg_steps;
+        for route in &other.routes {
+            if !self.routes.contains(route) {
+                self.routes.push(*route);
+            }
+        }
+    }
+
+    /// Leaves the certificate's figures and the work.
+    pub(crate) fn drop_arrays(&mut self) {
+        let duals = self.terms.iter_mut().map(|term| &mut term.dual);
+        for array in [&mut self.x, &mut self.dual].into_iter().chain(&mut self.debiased).chain(duals) {
+            *array = ArrayD::zeros(vec![0]);
+        }
+    }
+}
+
 /// What a solution holds for one term `λ N(L x)`.
 #[derive(Clone, Debug)]
 #[non_exhaustive]

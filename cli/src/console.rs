@@ -2,13 +2,38 @@
 
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
+use std::path::Path;
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
 use anyhow::{Context, Result};
+use indicatif::ProgressBar;
 use serde_json::Value;
+
+static BAR: OnceLock<ProgressBar> = OnceLock::new();
+/// The file that remarks are about, as their prefix.
+static SUBJECT: Mutex<String> = Mutex::new(String::new());
+
+/// No holder of a lock leaves its value half changed.
+pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// From now on remarks go above this bar.
+pub fn keep_clear_of(bar: &ProgressBar) {
+    BAR.get_or_init(|| bar.clone());
+}
+
+/// From now on remarks name this file.
+pub fn speak_of(file: Option<&Path>) {
+    *locked(&SUBJECT) = file.map(|file| format!("{}: ", file.display())).unwrap_or_default();
+}
 
 /// Writes `kind: message` to standard error. A closed stream must not end a solve.
 pub fn say(kind: &str, message: impl Display) {
-    let _ = writeln!(std::io::stderr(), "{kind}: {}", printable(&message.to_string().replace('\n', " ")));
+    let (subject, message) = (locked(&SUBJECT).clone(), message.to_string());
+    let line = subject.clone() + message.strip_prefix(&subject).unwrap_or(&message);
+    let write = || _ = writeln!(std::io::stderr(), "{kind}: {}", printable(&line.replace('\n', " ")));
+    BAR.get().map_or_else(write, |bar| bar.suspend(write));
 }
 
 /// `text` with JSON's escapes for whatever a terminal would obey, since a file may have supplied it.
@@ -27,7 +52,12 @@ fn printable(text: &str) -> String {
 /// Prints a report's fields as one JSON object, or as aligned lines for reading.
 pub fn print_report(report: &Value, json: bool) -> Result<()> {
     let text = if json { printable(&report.to_string()) + "\n" } else { lines(report) };
-    match std::io::stdout().write_all(text.as_bytes()) {
+    print(text.as_bytes())
+}
+
+/// Writes to standard output, whose reader may have gone.
+pub fn print(bytes: &[u8]) -> Result<()> {
+    match std::io::stdout().write_all(bytes) {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
         written => written.context("cannot print the report"),
     }

@@ -11,7 +11,7 @@ mod problem_file;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 /// The exit status of a run that was refused and wrote nothing. Usage errors share it.
 const BAD_INPUT: u8 = 2;
@@ -34,6 +34,8 @@ enum Command {
     Psf(Box<commands::psf::Arguments>),
     /// Say how a file is read: its shape, axes, type and range
     Inspect(commands::inspect::Arguments),
+    /// Print the script with which a shell completes this command
+    Completions(commands::completions::Arguments),
 }
 
 fn main() -> ExitCode {
@@ -42,9 +44,10 @@ fn main() -> ExitCode {
         Command::Deconvolve(arguments) => commands::deconvolve::run(&arguments),
         Command::Psf(arguments) => commands::psf::run(&arguments),
         Command::Inspect(arguments) => commands::inspect::run(&arguments),
+        Command::Completions(arguments) => commands::completions::run(&arguments, Command::command()),
     };
     outcome.unwrap_or_else(|error| {
         console::say("error", format_args!("{error:#}"));
-        ExitCode::from(BAD_INPUT)
+        ExitCode::from(if error.is::<monitor::Abandoned>() { monitor::ABANDONED } else { BAD_INPUT })
     })
 }

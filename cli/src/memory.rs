@@ -12,7 +12,7 @@ fn granted(block: *mut u8, bytes: usize) -> *mut u8 {
         // Standard error is unbuffered, so this allocates nothing.
         let _ = writeln!(
             std::io::stderr(),
-            "error: out of memory when asking for {} MiB; crop or split the data, or lower --memory-budget",
+            "error: out of memory when asking for {} MiB; lower --memory-budget, or give deconvolve a --memory-limit",
             bytes.div_ceil(1 << 20)
         );
         std::process::exit(crate::BAD_INPUT.into());

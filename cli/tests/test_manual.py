@@ -40,6 +40,9 @@ def files(tmp_path):
     psf = scipy.ndimage.gaussian_filter(np.pad([[[1.0]]], 3), 1.3)
     for name, values in {"stack.tif": spots(8, 24, 24).astype("u2"), "psf.tif": psf.astype("f4")}.items():
         tifffile.imwrite(tmp_path / name, values, imagej=True, metadata={"axes": "ZYX"})
+    (tmp_path / "wells").mkdir()
+    for name in ("a1.tif", "a2.tif"):
+        tifffile.imwrite(tmp_path / "wells" / name, spots(48, 48).astype("u2"))
     Image.fromarray(spots(64, 64).clip(0, 255).astype("u1")).save(tmp_path / "photo.png")
     decay = 0.7 ** np.arange(12)
     signal = np.convolve(rng.random(100) < 0.1, decay)[:100] + rng.normal(0, 0.02, 100)
@@ -84,7 +87,9 @@ def test_problem_file(ssnal, files, tmp_path, text):
 @pytest.mark.parametrize("line", dict.fromkeys(re.findall(r"^ssnal (.*)", SHELL, re.MULTILINE)))
 def test_command_line(ssnal, files, tmp_path, line):
     report = ssnal.report(*shlex.split(line, comments=True))
-    assert line.startswith("psf") or report["status"] == "converged"
+    assert line.startswith("psf") or all(
+        one["status"] == "converged" for one in report.get("files", [report])
+    )
     assert all((tmp_path / name).stat().st_size for name in re.findall(r"--(?:output|preview) (\S+)", line))
 
 

@@ -54,3 +54,8 @@ pub use scalar::Scalar;
 pub use support::pages::prefer_huge_pages as __prefer_huge_pages;
 pub use tomography::{fan_beam, radon};
 pub use wavelet::{stationary_wavelet, wavelet};
+
+/// Runs the code in the README as a test.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

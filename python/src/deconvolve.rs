@@ -14,6 +14,7 @@ type Reals<'py> = PyReadonlyArrayDyn<'py, f64>;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     crate::psf::register(module)?;
+    module.add_class::<crate::steps::Steps>()?;
     module.add_function(wrap_pyfunction!(deconvolve, module)?)
 }
 
@@ -26,13 +27,7 @@ fn deconvolve<'py>(
     settings: &Dict<'py>,
 ) -> Result<Dict<'py>> {
     let (py, image) = (image.py(), image.as_array());
-    let mut psfs =
-        psfs.iter().map(|psf| Psf::new(psf.as_array())).collect::<std::result::Result<Vec<_>, _>>()?;
-    let deconvolution = match channel_axis {
-        Some(axis) => Deconvolution::per_channel(psfs, axis),
-        None => Deconvolution::new(psfs.remove(0)),
-    };
-    let deconvolution = chosen(deconvolution, choices)?;
+    let deconvolution = stated(&psfs, channel_axis, choices)?;
     let result = Runner::new(settings)?.run(py, |settings| deconvolution.solve(image, settings))?;
     let frames = result.frames.into_iter().map(|frame| frame_fields(py, frame));
     let fields = PyDict::new(py);
@@ -44,7 +39,13 @@ fn deconvolve<'py>(
     Ok(fields)
 }
 
-fn chosen(mut deconvolution: Deconvolution, choices: &Dict<'_>) -> Result<Deconvolution> {
+pub fn stated(psfs: &[Reals<'_>], channel_axis: Option<usize>, choices: &Dict<'_>) -> Result<Deconvolution> {
+    let mut psfs =
+        psfs.iter().map(|psf| Psf::new(psf.as_array())).collect::<std::result::Result<Vec<_>, _>>()?;
+    let mut deconvolution = match channel_axis {
+        Some(axis) => Deconvolution::per_channel(psfs, axis),
+        None => Deconvolution::new(psfs.remove(0)),
+    };
     for (name, value) in choices {
         deconvolution = match name.extract()? {
             "lam" => deconvolution.lambda(value.extract()?),
@@ -67,13 +68,14 @@ fn chosen(mut deconvolution: Deconvolution, choices: &Dict<'_>) -> Result<Deconv
             "poisson" => deconvolution.poisson(value.extract()?),
             "debias" => deconvolution.debias(value.extract()?),
             "separate_axes" => deconvolution.separate_axes(&value.extract::<Vec<usize>>()?),
+            "memory_limit" => deconvolution.memory_limit(value.extract()?),
             name => return Err(unknown(name).into()),
         };
     }
     Ok(deconvolution)
 }
 
-fn frame_fields(py: Python<'_>, frame: Frame) -> PyResult<Dict<'_>> {
+pub fn frame_fields(py: Python<'_>, frame: Frame) -> PyResult<Dict<'_>> {
     let result = PyDict::new(py);
     result.set_item("index", pyo3::types::PyTuple::new(py, frame.index)?)?;
     result.set_item("prior", frame.prior.map(|prior| prior.to_string()))?;
@@ -87,6 +89,7 @@ fn frame_fields(py: Python<'_>, frame: Frame) -> PyResult<Dict<'_>> {
     result.set_item("notes", frame.notes)?;
     result.set_item("warnings", frame.warnings)?;
     result.set_item("tol", frame.tol)?;
+    result.set_item("tiles", frame.tiles)?;
     result.set_item("solution", fields(py, frame.solution)?)?;
     Ok(result)
 }

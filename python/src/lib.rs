@@ -11,6 +11,7 @@ mod operator;
 mod problem;
 mod psf;
 mod settings;
+mod steps;
 mod tasks;
 mod threads;
 

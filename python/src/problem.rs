@@ -85,7 +85,6 @@ fn with_loss<X: Number, Y: Number>(
         ("logistic", None, None) => Ok(problem.loss(Logistic::new())),
         ("poisson_log", None, None) => Ok(problem.loss(PoissonLog::new())),
         ("poisson", None, background) => Ok(problem.loss(Poisson::new(background.unwrap_or(0.0)))),
-        ("huber", None, None) => refuse("the Huber loss needs delta, the residual at which it turns linear"),
         (_, None, None) => refuse(&format!(
             "unknown loss {name:?}; use squared, huber, absolute, logistic, poisson_log or poisson"
         )),

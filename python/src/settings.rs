@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use ssnal::{Progress, Settings};
 
-use crate::error::Result;
+use crate::error::{Failure, Result};
 use crate::threads::{self, Interrupt};
 
 /// Seconds that stand for no limit, and still leave room for arithmetic on a `Duration`.
@@ -55,12 +55,12 @@ impl Runner {
         Ok(Self { settings, interrupt })
     }
 
-    pub fn run<T: Send>(
+    pub fn run<T: Send, E: Into<Failure>>(
         &self,
         py: Python<'_>,
-        work: impl FnOnce(&Settings) -> std::result::Result<T, ssnal::Error> + Send,
+        work: impl FnOnce(&Settings) -> std::result::Result<T, E> + Send,
     ) -> Result<T> {
-        threads::run(py, &self.interrupt, || Ok(work(&self.settings)?))
+        threads::run(py, &self.interrupt, || work(&self.settings).map_err(E::into))
     }
 }
 

@@ -133,7 +133,7 @@ impl<X: Number, Y: Number> AnyProblem for Typed<X, Y> {
             let mut prepared = idle.map_or_else(|| self.problem.prepare(settings), Ok)?;
             let solutions = prepared.batch(&items, settings)?;
             self.idle.lock().unwrap().push(prepared);
-            Ok(solutions)
+            Ok::<_, ssnal::Error>(solutions)
         })?;
         all_fields(py, solutions)
     }

@@ -136,8 +136,13 @@ class Frame:
     """Signs that the result is not to be trusted."""
     tol: float = 1e-4
     """The relative duality gap that was asked for."""
+    tiles: int = 1
+    """How many tiles it was solved in."""
     solution: Solution
-    """λ, the certificate and the work. Its `x` holds the solver's own unknowns, not the scene."""
+    """λ, the certificate and the work. Its `x` holds the solver's own unknowns, not the scene.
+
+    With several tiles it has the certificate of the worst one, the work of all, and empty arrays.
+    """
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from distributed import Client, LocalCluster
 
 
 @pytest.fixture
@@ -25,3 +26,22 @@ def reference_data():
     if not folder:
         pytest.skip("SSNAL_REFERENCE_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    # Even without a dashboard, the scheduler asks for its port.
+    private = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with LocalCluster(n_workers=2, threads_per_worker=1, **private) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def client(cluster):
+    with Client(cluster) as client:
+        client.wait_for_workers(2)
+        yield client

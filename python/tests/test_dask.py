@@ -20,30 +20,10 @@ import ssnal
 import ssnal.dask
 import zarr
 from dask.tokenize import tokenize
-from distributed import Client, LocalCluster
 from independent import blur, lasso_gap, stars
 from ssnal import operators
 
 PSF = ssnal.gaussian_psf([1.2, 1.2])
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    # Even without a dashboard, the scheduler asks for its port.
-    private = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
-    with LocalCluster(n_workers=2, threads_per_worker=1, **private) as cluster:
-        yield cluster
-
-
-@pytest.fixture
-def client(cluster):
-    with Client(cluster) as client:
-        client.wait_for_workers(2)
-        yield client
 
 
 class Unsplit:
@@ -118,6 +98,20 @@ def test_settled_tiles_are_skipped_and_no_task_reads_more_than_a_chunk(rng):
     assert_certified(result, image, PSF, "zero")
     assert result.tile_solves == result.sweeps
     assert max(source.reads) == 40 * 40
+
+
+@pytest.mark.parametrize("form", ["nan", "masked", "option"])
+def test_missing_pixels_are_left_out(rng, form):
+    _, image = stars(rng, (70, 70), PSF, "zero")
+    mask = rng.random(image.shape) < 0.05
+    mask[:50, :50] = True
+    spoilt = da.from_array(np.where(mask, np.nan if form == "nan" else 1e4, image), 24)
+    given = da.ma.masked_array(spoilt, mask) if form == "masked" else spoilt
+    options = {"lam": 0.01, "boundary": "zero", "mask": mask if form == "option" else None}
+    tiled = ssnal.dask.deconvolve(given, PSF, **options)
+    A = operators.convolution(image.shape, PSF, "zero")
+    whole = ssnal.lasso(A, image, lam=0.01, sample_weight=1.0 - mask, tol=1e-8)
+    assert tiled.objective == pytest.approx(whole.objective, rel=2e-6)
 
 
 def test_ssnal_deconvolve_can_state_the_same_problem(rng):
@@ -230,16 +224,17 @@ def test_stopping_early_warns(rng, options, status):
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"lam": None}, ValueError, "exactly one"),
+        ({"lambda_ratio": 0.1}, ValueError, "exactly one"),
+        ({"prior": "tv"}, ValueError, "prior cannot be used with a λ"),
         ({"lam": 0}, ValueError, "lam is 0"),
         ({"tol": 2}, ValueError, "tol"),
         ({"boundary": "mirror"}, ValueError, "unknown boundary"),
         ({"psf": [1, 2, 1]}, ValueError, "as many axes"),
         ({"image": da.ones((2, 2, 2, 2))}, ValueError, "1 to 3 axes"),
         ({"image": da.ones((9, 9), dtype=complex)}, TypeError, "complex"),
-        ({"image": da.full((9, 9), np.nan)}, ValueError, "NaN"),
+        ({"image": da.full((9, 9), np.inf)}, ValueError, "infinity"),
         ({"image": da.ones((9, 9))[da.ones(9) > 0]}, ValueError, "unknown size"),
-        ({"image": "image.zarr"}, TypeError, "image must hold numbers"),
+        ({"image": [["a"]]}, TypeError, "image must hold numbers"),
     ],
 )
 def test_bad_input_is_named(options, error, message):

@@ -1,24 +1,16 @@
 //! Refuses options that do not fit the data or each other.
 
-use ndarray::ArrayViewD;
+use ndarray::ArrayD;
 
 use super::{Background, Deconvolution};
 use crate::error::{Error, require};
 
 impl Deconvolution {
     /// `outer` holds the axes that are solved separately.
-    pub(super) fn check(&self, data: &ArrayViewD<f64>, outer: &[usize]) -> Result<(), Error> {
-        self.check_shapes(data.shape(), outer)?;
-        require!(
-            data.iter().any(|value| value.is_finite()),
-            "the data hold no finite value; NaN marks a missing pixel, and some must be left"
-        );
-        require!(
-            !self.poisson || !data.iter().any(|&count| count < 0.0),
-            "poisson needs counts of 0 or more; for data with read noise, give a gain in its place"
-        );
+    pub(super) fn check(&self, shape: &[usize], outer: &[usize]) -> Result<(), Error> {
+        self.check_shapes(shape, outer)?;
         self.check_noise()?;
-        self.check_prior(data.ndim() - outer.len())?;
+        self.check_prior(shape.len() - outer.len())?;
         match self.background {
             Background::Level(level) => {
                 require!(level.is_finite(), "the background must be finite");
@@ -36,6 +28,32 @@ impl Deconvolution {
         require!(
             !self.poisson || self.nonnegative != Some(false),
             "poisson needs a nonnegative scene; drop one of the two"
+        );
+        Ok(())
+    }
+
+    /// The same for a window of the data and of their variance.
+    pub(super) fn check_values(
+        &self,
+        data: &ArrayD<f64>,
+        variance: Option<&ArrayD<f64>>,
+    ) -> Result<(), Error> {
+        require!(
+            !self.poisson || !data.iter().any(|&count| count < 0.0),
+            "poisson needs counts of 0 or more; for data with read noise, give a gain in its place"
+        );
+        let Some(variance) = variance else { return Ok(()) };
+        require!(
+            !variance.iter().any(|&variance| variance <= 0.0),
+            "the variance must be positive; make it infinite to leave a pixel out"
+        );
+        require!(
+            self.noise.is_none() && self.gain.is_none(),
+            "a variance replaces the noise and the gain; drop one or the other"
+        );
+        require!(
+            !self.poisson,
+            "poisson takes the data for photon counts, so it has no gain or variance; drop one of the two"
         );
         Ok(())
     }
@@ -121,19 +139,9 @@ impl Deconvolution {
         if let Some(gain) = self.gain {
             require!(gain >= 0.0 && gain.is_finite(), "gain is {gain}; give 0 or more counts for a photon");
         }
-        if let Some(variance) = &self.variance {
-            require!(
-                !variance.iter().any(|&variance| variance <= 0.0),
-                "the variance must be positive; make it infinite to leave a pixel out"
-            );
-            require!(
-                self.noise.is_none() && self.gain.is_none(),
-                "a variance replaces the noise and the gain; drop one or the other"
-            );
-        }
         require!(
-            !self.poisson || (self.gain.is_none_or(|gain| gain == 1.0) && self.variance.is_none()),
-            "poisson takes the data for photon counts, so it has no gain or variance; drop one of the two"
+            !self.poisson || self.gain.is_none_or(|gain| gain == 1.0),
+            "poisson takes the data for photon counts, so it has no gain; drop one of the two"
         );
         Ok(())
     }

@@ -1,12 +1,14 @@
 //! Solves one channel or time point, and judges the fit.
 
+use std::ops::Range;
+
 use ndarray::{ArrayD, Zip};
 
 use super::choice::Choice;
-use super::imaging::Imaging;
 use super::statistics::{present, quantile};
 use super::survey::Observed;
 use super::watch::Watch;
+use super::window::at;
 use super::{Deconvolution, Frame, Psf};
 use crate::{Error, Solution, Status};
 
@@ -16,6 +18,8 @@ const BRIGHTEST: f64 = 0.05;
 const UNFIT: (f64, f64) = (2.0, 0.03);
 /// Light of fewer deviations than this shows nothing of the PSF.
 const LEAST_LIGHT: f64 = 2.0;
+
+pub const ALL_LEFT_OUT: &str = "every pixel of this frame is missing, masked or saturated";
 
 /// What a model makes of a frame.
 pub struct Fit {
@@ -30,35 +34,38 @@ pub struct Fit {
 pub struct Solved {
     pub image: ArrayD<f64>,
     pub residual: ArrayD<f64>,
+    pub background: Option<ArrayD<f64>>,
     pub frame: Frame,
 }
 
 impl Deconvolution {
+    /// The result and its report cover only the `core` of what was observed.
     pub(super) fn solve_frame(
         &self,
         psf: &Psf,
-        imaging: &Imaging,
-        observed: &Observed,
+        observed: Observed,
         choice: &Choice,
-        index: &[usize],
+        core: &[Range<usize>],
         watch: &Watch,
     ) -> Result<Solved, Error> {
         let survey = &choice.survey;
-        let Fit { image, mut residual, l2, tol, mut solution } = match &choice.prior {
-            Some(prior) => self.restore(psf, imaging, observed, (survey, prior), watch)?,
-            None => self.fit_sparse(psf, imaging, observed, survey, &watch.rest())?,
+        let Fit { image, residual, l2, tol, mut solution } = match &choice.prior {
+            Some(prior) => self.restore(psf, &observed, (survey, prior), watch)?,
+            None => self.fit_sparse(psf, &observed, survey, &watch.rest())?,
         };
         // The optimum of a prior that was chosen in haste is not the one that was asked for.
         if let Some(status) = choice.cut_short.filter(|_| solution.status == Status::Converged) {
             solution.status = status;
         }
-        let variance = observed.variance(&survey.noise);
+        let cut = |values: ArrayD<f64>| values.slice_each_axis(at(core)).to_owned();
+        let (image, mut residual, variance) =
+            (cut(image), cut(residual), cut(observed.variance(&survey.noise)));
         // The fitted light, since the data's own would pick out the largest noise.
-        let light = observed.flattened(&observed.trusted) - survey.background - &residual;
+        let light = cut(observed.flattened(&observed.trusted)) - survey.background - &residual;
         let left_out = residual.iter().filter(|value| value.is_nan()).count();
         let mut warnings = Vec::new();
         if left_out == residual.len() {
-            warnings.push("every pixel of this frame is missing, masked or saturated".into());
+            warnings.push(ALL_LEFT_OUT.into());
         }
         // A large λ, l2 or smoothing leaves a residual by design.
         if l2 == 0.0
@@ -71,13 +78,13 @@ impl Deconvolution {
         residual.mapv_inplace(|value| if value.is_nan() { 0.0 } else { value });
         let squares =
             Zip::from(&residual).and(&variance).fold(0.0, |sum, r, variance| sum + r * r / variance);
+        let background = observed.uneven.map(|uneven| cut(uneven) + survey.background);
         let frame = Frame {
-            index: index.into(),
+            index: Vec::new(),
             prior: choice.prior,
             noise: survey.noise.deviation,
             gain: survey.noise.gain,
-            background: survey.background
-                + observed.uneven.as_ref().and_then(|map| map.mean()).unwrap_or(0.0),
+            background: background.as_ref().and_then(|map| map.mean()).unwrap_or(survey.background),
             l2,
             nonnegative: survey.nonnegative,
             misfit: (squares / (residual.len() - left_out).max(1) as f64).sqrt(),
@@ -85,9 +92,10 @@ impl Deconvolution {
             notes: [psf.notes(), &observed.notes].concat(),
             warnings,
             tol,
+            tiles: 1,
             solution,
         };
-        Ok(Solved { image, residual, frame })
+        Ok(Solved { image, residual, background, frame })
     }
 }
 

@@ -1,8 +1,11 @@
 //! The operators between the unknowns, the scene and the recorded image.
 
 use ndarray::{ArrayD, Slice};
-use ssnal_operators::{Boundary, Operator, convolution, crop, dct, diagonal, identity, wavelet};
+use ssnal_operators::{
+    Boundary, LinearOperator, Operator, convolution, crop, dct, diagonal, identity, wavelet,
+};
 
+use super::rough::Margins;
 use super::{Basis, Deconvolution, Psf};
 use crate::Error;
 
@@ -20,27 +23,62 @@ const WAVELET_LEVELS: (usize, usize) = (5, 8);
 
 pub struct Imaging {
     /// Pixels of the scene before and after the field of view, along each axis.
-    pub margins: Vec<(usize, usize)>,
+    pub margins: Margins,
     /// From the scene with its margins to the recorded image, without its background.
     pub blur: Operator,
-    /// From the unknowns of a Lasso to that image, and to the scene within the field of view.
+    /// What `blur` assumes past the margins.
+    beyond: Boundary,
+    /// From that scene to the field of view, if there are margins.
+    crop: Option<Operator>,
+}
+
+/// The unknowns of a Lasso.
+pub struct Unknowns {
+    /// From them to the recorded image, and to the scene within the field of view.
     pub forward: Operator,
     pub scene: Operator,
-    /// The penalty's weight for each of those unknowns, unless all are 1.
+    /// The penalty's weight for each of them, unless all are 1.
     pub weights: Option<ArrayD<f64>>,
 }
 
+/// Without a boundary, the scene gets a margin of unknowns whose light reaches the image.
+pub fn margins(model: &Deconvolution, shape: &[usize], psf: &Psf) -> Margins {
+    surroundings(model, shape, psf).0
+}
+
+/// The margins, and the boundary past them.
+fn surroundings(model: &Deconvolution, shape: &[usize], psf: &Psf) -> (Margins, Boundary) {
+    if let Some(boundary) = model.boundary {
+        return (vec![(0, 0); shape.len()], boundary);
+    }
+    let (mut margins, mut hazy) = (Vec::new(), false);
+    for (axis, &len) in shape.iter().enumerate() {
+        let widest = ((WIDEST_MARGIN.0 * len as f64) as usize).max(WIDEST_MARGIN.1);
+        let (before, after) = psf.reach(axis, MARGIN_TAIL);
+        hazy |= before.max(after) > widest;
+        margins.push((before.min(widest), after.min(widest)));
+    }
+    if !hazy || shape.len() <= 2 {
+        return (margins, Boundary::Zero);
+    }
+    // Haze from past the margin is unknown under any boundary. In a volume, letting it wrap around
+    // makes the transforms a third of the size.
+    for ((before, after), len) in margins.iter_mut().zip(shape) {
+        *after = (*before + len + *after).next_multiple_of(FFT_MULTIPLE) - *before - len;
+    }
+    (margins, Boundary::Periodic)
+}
+
 impl Imaging {
-    /// Without a boundary, the scene gets a margin of unknowns whose light reaches the image.
     pub fn new(model: &Deconvolution, shape: &[usize], psf: &Psf) -> Result<Self, Error> {
-        let basis = model.basis.as_ref().unwrap_or(&Basis::Pixels);
-        let Some(boundary) = model.boundary else {
-            return Self::open(shape, psf, basis);
-        };
-        let scene = synthesis(shape, basis)?;
-        let blur = convolution(shape, psf.values(), boundary)?;
-        let forward = if *basis == Basis::Pixels { blur.clone() } else { blur.product(&scene)? };
-        Ok(Self { margins: vec![(0, 0); shape.len()], blur, forward, scene, weights: None })
+        let (margins, beyond) = surroundings(model, shape, psf);
+        let (starts, ends): (Vec<usize>, Vec<usize>) = margins.iter().copied().unzip();
+        let padded: Vec<usize> =
+            (0..shape.len()).map(|axis| starts[axis] + shape[axis] + ends[axis]).collect();
+        let crop = model.boundary.is_none().then(|| crop(&padded, &starts, &ends)).transpose()?;
+        let blur = convolution(&padded, psf.values(), beyond)?;
+        let blur = crop.as_ref().map_or(Ok(blur.clone()), |crop| crop.product(&blur))?;
+        Ok(Self { margins, blur, beyond, crop })
     }
 
     /// The field of view of values whose last axes have the margins.
@@ -54,38 +92,24 @@ impl Imaging {
         field.to_owned()
     }
 
-    fn open(shape: &[usize], psf: &Psf, basis: &Basis) -> Result<Self, Error> {
-        let (mut starts, mut padded, mut hazy) = (Vec::new(), Vec::new(), false);
-        for (axis, &len) in shape.iter().enumerate() {
-            let widest = ((WIDEST_MARGIN.0 * len as f64) as usize).max(WIDEST_MARGIN.1);
-            let (before, after) = psf.reach(axis, MARGIN_TAIL);
-            hazy |= before.max(after) > widest;
-            starts.push(before.min(widest));
-            padded.push(before.min(widest) + len + after.min(widest));
-        }
-        // Haze from past the margin is unknown under any boundary. In a volume, letting it wrap around
-        // makes the transforms a third of the size.
-        let beyond = if hazy && shape.len() > 2 { Boundary::Periodic } else { Boundary::Zero };
-        if beyond == Boundary::Periodic {
-            padded.iter_mut().for_each(|len| *len = len.next_multiple_of(FFT_MULTIPLE));
-        }
-        let ends: Vec<usize> =
-            (0..shape.len()).map(|axis| padded[axis] - shape[axis] - starts[axis]).collect();
-        let crop = crop(&padded, &starts, &ends)?;
-        let record = |kernel: &ArrayD<f64>| crop.product(&convolution(&padded, kernel, beyond)?);
-
-        let (synthesis, weights) = if *basis == Basis::Pixels {
+    pub fn unknowns(&self, model: &Deconvolution, psf: &Psf) -> Result<Unknowns, Error> {
+        let (padded, basis) = (self.blur.input_shape(), model.basis.as_ref().unwrap_or(&Basis::Pixels));
+        let Some(crop) = &self.crop else {
+            let scene = synthesis(padded, basis)?;
+            let forward = if model.in_pixels() { self.blur.clone() } else { self.blur.product(&scene)? };
+            return Ok(Unknowns { forward, scene, weights: None });
+        };
+        let (synthesis, weights) = if model.in_pixels() {
             // Both penalties count a pixel by the share c of its light that is recorded; otherwise light
             // from outside would pile up on the border. With x = u/√c they become λ√c|u| + (μ/2)u².
-            let coverage = record(&psf.values().abs())?.apply_adjoint_array(&ArrayD::ones(shape))?;
-            let weights = coverage.mapv(|share| share.clamp(LEAST_COVERAGE, 1.0).sqrt());
+            let record = crop.product(&convolution(padded, &psf.values().abs(), self.beyond)?)?;
+            let coverage = record.apply_adjoint_array(&ArrayD::ones(crop.output_shape()))?;
+            let weights = coverage.mapv_into(|share| share.clamp(LEAST_COVERAGE, 1.0).sqrt());
             (diagonal(&weights.recip())?, Some(weights))
         } else {
-            (synthesis(&padded, basis)?, None)
+            (synthesis(padded, basis)?, None)
         };
-        let blur = record(psf.values())?;
-        let (forward, scene) = (blur.product(&synthesis)?, crop.product(&synthesis)?);
-        Ok(Self { margins: starts.into_iter().zip(ends).collect(), blur, forward, scene, weights })
+        Ok(Unknowns { forward: self.blur.product(&synthesis)?, scene: crop.product(&synthesis)?, weights })
     }
 }
 

@@ -6,6 +6,7 @@ mod choice;
 mod frame;
 mod imaging;
 mod picture;
+mod pieces;
 mod pilot;
 mod prior;
 mod psf;
@@ -13,13 +14,13 @@ mod restore;
 mod result;
 mod ridge;
 mod rough;
-mod series;
 mod sparse;
 mod statistics;
 mod survey;
 #[cfg(test)]
 mod tests;
 mod watch;
+mod window;
 
 use ndarray::{ArcArray, AsArray, Dimension, IxDyn};
 use ssnal_operators::Boundary;
@@ -27,7 +28,14 @@ use ssnal_operators::Boundary;
 pub use self::basis::Basis;
 pub use self::prior::Prior;
 pub use self::psf::{Optics, Preparation, Psf};
-pub use self::result::{Deconvolved, Frame};
+pub use self::result::{Deconvolved, Frame, Piece};
+
+/// The steps of a tiled deconvolution, for the Python package to schedule on Dask. They may change in any release.
+pub mod steps {
+    pub use super::choice::Choice;
+    pub use super::pieces::{Recorded, Series};
+    pub use super::survey::Surface;
+}
 
 /// A `λ` that was given.
 #[derive(Clone, Copy, Debug)]
@@ -85,6 +93,7 @@ pub struct Deconvolution {
     strength: Option<Strength>,
     l2: Option<f64>,
     debias: bool,
+    memory_limit: Option<usize>,
 }
 
 impl Deconvolution {
@@ -111,6 +120,7 @@ impl Deconvolution {
             strength: None,
             l2: None,
             debias: false,
+            memory_limit: None,
         }
     }
 
@@ -225,6 +235,12 @@ impl Deconvolution {
     /// ignores `nonnegative`, and cannot be combined with [`poisson`](Self::poisson).
     pub fn debias(self, debias: bool) -> Self {
         Self { debias, ..self }
+    }
+
+    /// The most bytes that the whole process may hold. By default it may take most of the memory that is free. A frame
+    /// that needs more is solved in overlapping tiles, which share all that is chosen.
+    pub fn memory_limit(self, bytes: usize) -> Self {
+        Self { memory_limit: Some(bytes), ..self }
     }
 
     fn names_the_lasso(&self) -> bool {

@@ -1,15 +1,15 @@
 //! A rough scene of the whole frame. It sets the weights that adapt to the scene, and starts the certified solve.
 
-use std::ops::Range;
-
-use ndarray::{ArrayD, ArrayViewMutD, Dimension, Slice};
-use rayon::prelude::*;
 use std::sync::Mutex;
+
+use ndarray::{ArrayD, ArrayViewMutD, Dimension};
+use rayon::prelude::*;
 
 use super::Prior;
 use super::picture::Picture;
 use super::rough::{Helix, Margins, Patch, Rough, Stage, with_room};
 use super::watch::Watch;
+use super::window::{Window, at};
 use crate::Error;
 
 /// A guide lowers the weights where they matter, so it goes with weights this many times as large.
@@ -82,9 +82,8 @@ impl Pilot {
         let copy = |mut to: ArrayViewMutD<f64>, line: &[f32]| {
             for (lane, tile) in tiles.iter().enumerate() {
                 let patch = helix.unwind(line, lane);
-                let core = patch.slice_each_axis(|axis| Slice::from(tile.core[axis.axis.index()].clone()));
-                let mut place =
-                    to.slice_each_axis_mut(|axis| Slice::from(tile.place[axis.axis.index()].clone()));
+                let core = patch.slice_each_axis(at(&tile.core));
+                let mut place = to.slice_each_axis_mut(at(&tile.place));
                 place.zip_mut_with(&core, |to, &value| *to = f64::from(value));
             }
         };
@@ -120,10 +119,10 @@ fn restore<'a>(stage: &'a Stage<'a>, prior: &Prior, watch: &Watch) -> Result<Rou
 
 struct Tile {
     /// The data that it sees.
-    window: Vec<Range<usize>>,
+    window: Window,
     /// The part that it is trusted for: within its patch, and within the scene's grid.
-    core: Vec<Range<usize>>,
-    place: Vec<Range<usize>>,
+    core: Window,
+    place: Window,
 }
 
 /// Overlapping windows of one shape.

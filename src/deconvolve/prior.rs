@@ -82,6 +82,21 @@ impl Transform {
 }
 
 impl Prior {
+    /// Of those that can be chosen, the one that takes most memory in a volume.
+    pub(super) const DEAREST: Self =
+        Self { smooth: [1.0, 1.0, 0.0], points: 0.0, relief: None, is_open: true };
+
+    /// The bands of all its transforms, for a scene with this many axes.
+    pub(super) fn bands(&self, axes: usize) -> usize {
+        let bands = |(transform, _)| match transform {
+            Transform::Gradient => axes,
+            Transform::Hessian => axes * (axes + 1) / 2,
+            // Its operator holds the bands several times over.
+            Transform::Wavelet => 2 * (1 + WAVELET_LEVELS.len() * ((1 << axes) - 1)),
+        };
+        self.transforms().map(bands).sum()
+    }
+
     pub(super) fn of(transform: Transform, weight: f64) -> Self {
         Self {
             smooth: Transform::ALL.map(|other| if other == transform { weight } else { 0.0 }),

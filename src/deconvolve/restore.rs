@@ -4,7 +4,7 @@ use ndarray::{ArrayD, Zip};
 use ssnal_operators::{Boundary, Operator, convolution};
 
 use super::frame::Fit;
-use super::imaging::Imaging;
+use super::imaging::{Imaging, Unknowns};
 use super::picture::Picture;
 use super::pilot::Pilot;
 use super::sparse::{LARGEST_POISSON_LAMBDA, weighted};
@@ -24,11 +24,11 @@ impl Deconvolution {
     pub(super) fn restore(
         &self,
         psf: &Psf,
-        imaging: &Imaging,
         observed: &Observed,
         (survey, prior): (&Survey, &Prior),
         watch: &Watch,
     ) -> Result<Fit, Error> {
+        let imaging = Imaging::new(self, observed.given.shape(), psf)?;
         let picture = Picture::new(self, psf, std::slice::from_ref(observed), survey);
         let Pilot { scene, weights, points, duals } = Pilot::new(&picture, prior, &imaging.margins, watch)?;
         let Picture { mut signal, variance, unit, norm, spacing, .. } = picture;
@@ -43,37 +43,40 @@ impl Deconvolution {
         // The objective is χ² / 2 plus the prior. The squared loss has it times the noise's variance.
         let scale = if self.poisson { unit.recip() } else { unit };
 
-        let (problem, forward, tol) = if prior.is_extended() {
+        let points = points.map(|points| imaging.inside(&points));
+        let (problem, forward, to_scene, tol) = if prior.is_extended() {
             // Unknowns that are hardly seen would make the proof ten to a hundred times as dear. So the margin
             // mirrors the field of view, and what the pilot found there beyond that is taken off the data.
             let forward =
                 convolution(signal.shape(), psf.values(), self.boundary.unwrap_or(Boundary::Symmetric))?;
-            let (start, weights) = (imaging.inside(&scene), imaging.inside(&weights));
-            drop(scene);
+            let (start, weights) = (imaging.inside(&scene), imaging.inside(&{ weights }));
+            let duals: Vec<_> = duals.into_iter().map(|dual| imaging.inside(&dual) * scale).collect();
+            drop((scene, imaging));
             signal -= &(light - forward.apply_array(&start)?);
             let mut problem = self.fitting(&forward, &signal, unit.powi(2) / variance, survey).x0(&start);
             for ((transform, weight), dual) in prior.transforms().zip(duals) {
                 let term = Term::new(transform.operator(start.shape(), &spacing)?, weight * norm * scale);
-                problem = problem
-                    .term(term.group_axis(0).weights(&weights).dual0(&(imaging.inside(&dual) * scale)));
+                problem = problem.term(term.group_axis(0).weights(&weights).dual0(&dual));
             }
-            (problem, forward, TOLERANCES.0)
+            (problem, forward, None, TOLERANCES.0)
         } else {
+            let Unknowns { forward, scene: to_scene, weights: roots } = imaging.unknowns(self, psf)?;
             let lambda = prior.points * norm * scale;
             let most = if self.poisson { LARGEST_POISSON_LAMBDA / scale } else { f64::INFINITY };
             let weights = weights.mapv_into(|weight| weight.min(most) * scale / lambda);
             let [weights, start] =
-                [weights, scene].map(|values| imaging.weights.iter().fold(values, |v, roots| v * roots));
-            let problem = self.fitting(&imaging.forward, &signal, unit.powi(2) / variance, survey);
-            (problem.lambda(lambda).weights(&weights).x0(&start), imaging.forward.clone(), TOLERANCES.1)
+                [weights, scene].map(|values| roots.iter().fold(values, |v, roots| v * roots));
+            let problem = self.fitting(&forward, &signal, unit.powi(2) / variance, survey);
+            (problem.lambda(lambda).weights(&weights).x0(&start), forward, Some(to_scene), TOLERANCES.1)
         };
 
         let mut settings = watch.rest();
         settings.tol = if settings.tol_given { settings.tol } else { tol };
         let solution = problem.solve(&settings)?;
+        drop(problem);
         let image =
-            if prior.is_extended() { solution.x.clone() } else { imaging.scene.apply_array(&solution.x)? };
-        let image = points.iter().fold(image, |image, points| image + imaging.inside(points));
+            to_scene.map_or_else(|| Ok(solution.x.clone()), |scene| scene.apply_array(&solution.x))?;
+        let image = points.iter().fold(image, |image, points| image + points);
         Ok(Fit {
             image,
             residual: signal - forward.apply_array(&solution.x)?,

@@ -1,5 +1,7 @@
 //! What a deconvolution returns.
 
+use std::ops::Range;
+
 use ndarray::ArrayD;
 
 use super::Prior;
@@ -19,6 +21,21 @@ pub struct Deconvolved {
     pub status: Status,
     /// Each channel or time point, in row-major order of the separate axes.
     pub frames: Vec<Frame>,
+}
+
+/// A part of the result of [`solve_in_pieces`](super::Deconvolution::solve_in_pieces). Its arrays are those of
+/// [`Deconvolved`], on its window.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Piece {
+    /// Its range along each axis of the data.
+    pub window: Vec<Range<usize>>,
+    /// The scene without its background.
+    pub image: ArrayD<f64>,
+    /// The data less the background and the blurred scene.
+    pub residual: ArrayD<f64>,
+    /// The background of each pixel, if an uneven one was estimated.
+    pub background: Option<ArrayD<f64>>,
 }
 
 /// What was chosen for one channel or time point, and how its solve went.
@@ -50,6 +67,10 @@ pub struct Frame {
     /// The relative duality gap that was asked for. Unless the settings give one, it is `1e-3` under a prior of
     /// extended light and `1e-4` under one of points.
     pub tol: f64,
-    /// `λ`, the certificate and the work. Its `x` holds the solver's own unknowns, not the scene.
+    /// How many tiles it was solved in.
+    pub tiles: usize,
+    /// `λ`, the certificate and the work. Its `x` holds the solver's own unknowns, not the scene. With several tiles
+    /// it has the certificate of the worst one and the work of all. Its arrays are empty then, or if the
+    /// [memory limit](super::Deconvolution::memory_limit) leaves no room for them.
     pub solution: Solution,
 }

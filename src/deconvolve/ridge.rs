@@ -78,11 +78,11 @@ impl Ridge {
                 || trial.status == Status::Converged
                     && misfit(&best.x)? - misfit(&trial.x)? > PRICE * lit as f64;
             if !better {
-                add_work(&mut best, &trial);
+                best.add_work(&trial);
                 break;
             }
             let earlier = std::mem::replace(&mut best, trial);
-            add_work(&mut best, &earlier);
+            best.add_work(&earlier);
             l2 /= RELAXATION.0;
         }
         Ok((best, l2))
@@ -111,17 +111,4 @@ fn pointedness(data: &ArrayD<f64>, psf: &Psf) -> Result<f64, Error> {
     let (found, ideal) = (sharpness(data)?, sharpness(&blur.apply_array(&point)?)?);
     let ratio = (found[0] / ideal[0]).min(found[1] / ideal[1]);
     Ok(if ratio.is_nan() { 1.0 } else { ratio })
-}
-
-fn add_work(solution: &mut Solution, other: &Solution) {
-    solution.iterations += other.iterations;
-    solution.applications += other.applications;
-    solution.outer_steps += other.outer_steps;
-    solution.newton_steps += other.newton_steps;
-    solution.cg_steps += other.cg_steps;
-    for route in &other.routes {
-        if !solution.routes.contains(route) {
-            solution.routes.push(*route);
-        }
-    }
 }

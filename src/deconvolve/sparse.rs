@@ -1,13 +1,16 @@
 //! The Lasso or elastic net on pixels, wavelets or cosines.
 
+use std::ops::Range;
+
 use ndarray::ArrayD;
-use ssnal_operators::{Boundary, convolution};
+use ssnal_operators::{Boundary, LinearOperator, convolution};
 
 use super::frame::Fit;
-use super::imaging::Imaging;
+use super::imaging::{Imaging, Unknowns};
 use super::ridge::Ridge;
 use super::statistics::filled;
 use super::survey::{Observed, Survey};
+use super::window::{Window, at};
 use super::{Deconvolution, Psf, Strength};
 use crate::losses::Poisson;
 use crate::{Error, Problem, Settings};
@@ -23,56 +26,105 @@ const LEAST_COUNT: f64 = 1.0;
 pub const LARGEST_POISSON_LAMBDA: f64 = 0.15;
 /// The width of the Gaussian that makes a pedestal: in pixels, and at most as a share of the axis.
 const PEDESTAL_WIDTH: (f64, f64) = (6.0, 0.125);
+/// A weight of the penalty that keeps a pixel dark.
+const BARRED: f64 = 1e9;
+
+/// A Lasso without its `λ`.
+struct Sparse {
+    problem: Problem,
+    /// The data with their gaps filled, and the same less the background and the pedestal's image.
+    data: ArrayD<f64>,
+    signal: ArrayD<f64>,
+    pedestal: ArrayD<f64>,
+    weights: ArrayD<f64>,
+}
 
 impl Deconvolution {
-    /// The defects that were found stay in the fit, and the pixels are weighted only by a noise model that was
-    /// given: this model is the one that the options state.
     pub(super) fn fit_sparse(
         &self,
         psf: &Psf,
-        imaging: &Imaging,
         observed: &Observed,
         survey: &Survey,
         settings: &Settings,
     ) -> Result<Fit, Error> {
-        let in_pixels = self.in_pixels();
-        let data = filled(&observed.given).mapv(|value| if value.is_nan() { 0.0 } else { value });
-        let mut signal = observed.flattened(&data) - survey.background;
-        let mut image =
-            if in_pixels { ArrayD::zeros(data.shape()) } else { self.take_pedestal(psf, &mut signal)? };
-
-        let mut weights = observed.given.mapv(|value| f64::from(!value.is_nan()));
-        let typical = self.noise.unwrap_or(survey.noise.typical);
-        if !self.poisson && (self.gain.is_some() || self.variance.is_some()) {
-            weights = weights * typical.powi(2) / observed.variance(&survey.noise);
-        }
-        let noise = self.noise.unwrap_or(typical * survey.noise.correlation.excess());
+        let unknowns = Imaging::new(self, observed.given.shape(), psf)?.unknowns(self, psf)?;
+        let Sparse { mut problem, data, signal, pedestal, weights } =
+            self.sparse(psf, &unknowns, observed, survey)?;
+        let noise = self.noise.unwrap_or(survey.noise.typical * survey.noise.correlation.excess());
         // Near its optimum the Poisson loss is the squared one divided by the count.
         let curvature = if self.poisson { data.mean().unwrap_or(0.0).max(LEAST_COUNT).recip() } else { 1.0 };
-        let mut problem = if self.poisson {
-            Problem::new(imaging.forward.clone(), &data).loss(Poisson::new(survey.background))
-        } else {
-            Problem::new(imaging.forward.clone(), &signal)
-        };
-        problem = weighted(problem, &weights).nonnegative(survey.nonnegative).debias(self.debias);
-        problem = imaging.weights.iter().fold(problem, Problem::weights);
+        problem = unknowns.weights.iter().fold(problem.debias(self.debias), Problem::weights);
         problem = match self.strength {
             Some(Strength::Lambda(lambda)) => problem.lambda(lambda),
             Some(Strength::LambdaRatio(ratio)) => problem.lambda_ratio(ratio),
             None => {
-                let threshold = if in_pixels { PIXEL_THRESHOLD } else { TRANSFORM_THRESHOLD };
+                let threshold = if self.in_pixels() { PIXEL_THRESHOLD } else { TRANSFORM_THRESHOLD };
                 let lambda = threshold * noise * psf.norm() * curvature;
                 problem.lambda(if self.poisson { lambda.min(LARGEST_POISSON_LAMBDA) } else { lambda })
             }
         };
-        let residual_of = |x: &ArrayD<f64>| Ok(&signal - imaging.forward.apply_array(x)?);
+        let residual_of = |x: &ArrayD<f64>| Ok(&signal - unknowns.forward.apply_array(x)?);
         let misfit = |x: &ArrayD<f64>| residual_of(x).map(|r| ((r / noise).pow2() * &weights).sum());
         let (solution, l2) = Ridge::choose(self, psf, &data, curvature)?.solve(problem, misfit, settings)?;
 
         let x = solution.debiased.as_ref().unwrap_or(&solution.x);
-        image += &imaging.scene.apply_array(x)?;
+        let image = pedestal + unknowns.scene.apply_array(x)?;
         let residual = residual_of(x)? + 0.0 * &observed.given;
         Ok(Fit { image, residual, l2, tol: settings.tol, solution })
+    }
+
+    /// The least `λ` at which no pixel of `core` is lit in an empty scene.
+    pub(super) fn pull(
+        &self,
+        psf: &Psf,
+        observed: &Observed,
+        survey: &Survey,
+        core: &[Range<usize>],
+    ) -> Result<f64, Error> {
+        let imaging = Imaging::new(self, observed.given.shape(), psf)?;
+        let unknowns = imaging.unknowns(self, psf)?;
+        let mut weights = ArrayD::from_elem(unknowns.forward.input_shape(), BARRED);
+        // At the border of the frame a core takes in the margin.
+        let with_margin = |((core, (before, after)), len): ((&Range<usize>, &(usize, usize)), &usize)| {
+            let start = if core.start == 0 { 0 } else { before + core.start };
+            start..before + core.end + if core.end == *len { *after } else { 0 }
+        };
+        let own: Window =
+            core.iter().zip(&imaging.margins).zip(observed.given.shape()).map(with_margin).collect();
+        weights.slice_each_axis_mut(at(&own)).fill(1.0);
+        let weights = unknowns.weights.iter().fold(weights, |weights, roots| weights * roots);
+        let problem = self.sparse(psf, &unknowns, observed, survey)?.problem;
+        Ok(problem.weights(&weights).lambda_ratio(1.0).solve(&Settings::default())?.lambda)
+    }
+
+    /// The defects that were found stay in the fit, and the pixels are weighted only by a noise model that was
+    /// given: this model is the one that the options state.
+    fn sparse(
+        &self,
+        psf: &Psf,
+        unknowns: &Unknowns,
+        observed: &Observed,
+        survey: &Survey,
+    ) -> Result<Sparse, Error> {
+        let data = filled(&observed.given).mapv(|value| if value.is_nan() { 0.0 } else { value });
+        let mut signal = observed.flattened(&data) - survey.background;
+        let pedestal = if self.in_pixels() {
+            ArrayD::zeros(data.shape())
+        } else {
+            self.take_pedestal(psf, &mut signal)?
+        };
+        let mut weights = observed.given.mapv(|value| f64::from(!value.is_nan()));
+        if !self.poisson && (self.gain.is_some() || observed.variance.is_some()) {
+            let typical = self.noise.unwrap_or(survey.noise.typical);
+            weights = weights * typical.powi(2) / observed.variance(&survey.noise);
+        }
+        let problem = if self.poisson {
+            Problem::new(unknowns.forward.clone(), &data).loss(Poisson::new(survey.background))
+        } else {
+            Problem::new(unknowns.forward.clone(), &signal)
+        };
+        let problem = weighted(problem, &weights).nonnegative(survey.nonnegative);
+        Ok(Sparse { problem, data, signal, pedestal, weights })
     }
 
     /// Returns a smooth first guess at the scene, and takes its image off `signal`. A transform's penalty

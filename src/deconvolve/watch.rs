@@ -22,6 +22,12 @@ impl Watch {
         Self { settings, start: Instant::now(), asked: Mutex::default(), stop: OnceLock::new() }
     }
 
+    /// With at most this many bytes for cached columns and factors.
+    pub fn with_memory(mut self, bytes: usize) -> Self {
+        self.settings.memory_budget = self.settings.memory_budget.min(bytes);
+        self
+    }
+
     pub fn is_stopped(&self) -> bool {
         let elapsed = self.start.elapsed();
         // One thread asks at a time, and the others do not wait for it.

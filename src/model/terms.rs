@@ -12,7 +12,7 @@ pub(crate) struct Term {
     /// `N`.
     pub norm: Arc<GroupNorm>,
     /// The dual to start from, if the user gave one.
-    pub start: Option<Vec<f64>>,
+    pub start: Option<Arc<[f64]>>,
     /// `λₖ`, the shape of the dual, and any weights that went into the rows of `L`: what its report needs.
     pub lambda: f64,
     pub shape: Vec<usize>,

@@ -132,11 +132,11 @@ impl Term {
                 "dual0 has shape {:?}; give finite values in the shape {shape:?} and of the type of x",
                 dual0.shape
             );
-            let unscaled = |(i, p): (usize, &f64)| match row_scales.as_ref().map_or(1.0, |scales| scales[i]) {
-                0.0 => 0.0,
-                scale => p / scale,
-            };
-            start = Some(dual0.flat.iter().enumerate().map(unscaled).collect());
+            let unscaled = |(p, &scale): (&f64, &f64)| if scale == 0.0 { 0.0 } else { p / scale };
+            start = Some(match &row_scales {
+                Some(scales) => dual0.flat.iter().zip(scales.iter()).map(unscaled).collect(),
+                None => dual0.flat.clone(),
+            });
         }
         let norm = Arc::new(GroupNorm::new(layout, weights));
         Ok(terms::Term { door, norm, start, lambda: self.lambda, shape, row_scales })

@@ -1,5 +1,6 @@
 //! The subcommands.
 
+pub mod completions;
 pub mod deconvolve;
 pub mod inspect;
 pub mod psf;

@@ -12,7 +12,7 @@ use crate::limits::MAX_THREADS;
 use crate::monitor::Monitor;
 
 /// The exit status of a run that wrote its best result without converging.
-const STOPPED_EARLY: u8 = 1;
+pub const STOPPED_EARLY: u8 = 1;
 
 /// The gap at which the progress bar is full, where the library chooses the tolerance.
 const BAR_TOL: f64 = 1e-3;
@@ -53,7 +53,7 @@ impl SolverFlags {
         &self,
         tol: impl Into<Option<f64>>,
         keep_history: bool,
-        work: impl FnOnce(Settings) -> Result<T> + Send,
+        work: impl FnOnce(Settings, &Monitor) -> Result<T> + Send,
     ) -> Result<Run<T>> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(0, usize::from)).build();
         let pool = pool.context("cannot start the threads; lower --threads")?;
@@ -69,7 +69,7 @@ impl SolverFlags {
         settings = self.memory_budget.into_iter().fold(settings, Settings::memory_budget);
         let (result, seconds) = pool.install(|| {
             let start = Instant::now();
-            (work(settings), start.elapsed().as_secs_f64())
+            (work(settings, &monitor), start.elapsed().as_secs_f64())
         });
         let history = monitor.finish();
         Ok(Run { result: result?, seconds, history })
@@ -80,7 +80,7 @@ fn parse_seconds(text: &str) -> Result<Duration> {
     Duration::try_from_secs_f64(text.parse()?).context("give a number of seconds, 0 or more")
 }
 
-fn parse_bytes(text: &str) -> Result<usize> {
+pub fn parse_bytes(text: &str) -> Result<usize> {
     let (number, unit) = text.split_at(text.trim_end_matches(char::is_alphabetic).len());
     let shift = match unit.to_uppercase().trim_end_matches(['B', 'I']) {
         "" => 0,
@@ -128,10 +128,13 @@ pub fn add_resources(report: &mut Value, seconds: f64) {
 
 /// The exit status, with a warning if the result is not converged.
 pub fn conclude(status: Status, gap: f64) -> ExitCode {
-    if status == Status::Converged {
-        return ExitCode::SUCCESS;
-    }
+    warn_unless_converged(status, gap);
+    if status == Status::Converged { ExitCode::SUCCESS } else { ExitCode::from(STOPPED_EARLY) }
+}
+
+pub fn warn_unless_converged(status: Status, gap: f64) {
     let remedy = match status {
+        Status::Converged => return,
         Status::Stalled => "; rounding allows no more, so ask for a larger --tol",
         Status::Infeasible => "; no x fits the data that closely",
         _ => "",
@@ -143,5 +146,4 @@ pub fn conclude(status: Status, gap: f64) -> ExitCode {
             short(gap, 2)
         ),
     );
-    ExitCode::from(STOPPED_EARLY)
 }

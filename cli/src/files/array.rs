@@ -1,9 +1,12 @@
 //! An array as a file held it, with what the file said about it.
 
+use std::sync::Arc;
+
 use anyhow::{Result, bail, ensure};
 use ndarray::ArrayD;
 use ssnal::operators::Complex64;
 
+use super::Disk;
 use super::metadata::{Calibration, FitsHeader, Labels};
 use super::pages::zeros;
 use crate::limits::checked_len;
@@ -23,6 +26,8 @@ pub struct Array {
     pub shape: Vec<usize>,
     /// Row-major, or in the order of `positions`. A complex value takes two: real, then imaginary.
     pub values: Vec<f64>,
+    /// Where the values are instead, if the reader was allowed to leave them there.
+    pub on_disk: Option<Arc<Disk>>,
     pub complex: bool,
     /// The row and column of each value of a sparse matrix: sorted and distinct.
     pub positions: Option<Vec<(usize, usize)>>,
@@ -137,9 +142,14 @@ impl Array {
         Ok(self)
     }
 
+    pub fn check_real(&self) -> Result<()> {
+        ensure!(!self.complex, "the values are complex, and only real ones can be used here");
+        Ok(())
+    }
+
     /// The values as a real `ndarray`.
     pub fn into_real(self) -> Result<ArrayD<f64>> {
-        ensure!(!self.complex, "the values are complex, and only real ones can be used here");
+        self.check_real()?;
         let dense = self.into_dense()?;
         Ok(ArrayD::from_shape_vec(dense.shape, dense.values)?)
     }

@@ -3,6 +3,8 @@
 use anyhow::{Result, bail, ensure};
 use clap::{Args, ValueEnum};
 
+use super::Spill;
+
 /// Choices listed in a message.
 const LISTED: usize = 24;
 
@@ -30,6 +32,9 @@ pub struct Selection {
     pub skip_lines: Option<usize>,
     #[arg(skip)]
     pub spelling: Spelling,
+    /// Lets a large TIFF, .npy file or folder of slices stay on disk.
+    #[arg(skip)]
+    pub spill: Option<Spill>,
 }
 
 /// What separates the whole part of a number from its fraction.

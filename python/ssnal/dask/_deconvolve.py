@@ -2,30 +2,46 @@
 
 from __future__ import annotations
 
-import math
-import time
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Any
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypedDict, Unpack
 
 import dask.array as da
+import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _native, operators
-from .._convert import count, flag, floats, number
-from .._options import watchers
-from .._results import Progress, Status, warn_unconverged
-from .._targets import one_of
+from .._model import state, with_nan
+from .._options import SETTINGS, check_names, converted
+from .._results import Frame, Progress, Status, warn_unconverged
+from ..operators import Boundary
+from . import _lasso, _pictures
 from ._scheduler import chunked
-from ._sweeps import Sweeps
-from ._tile import Model
+from ._zarr import Ome, Output, opened
 
-# A sweep aims at this share of the present gap. Seams would undo anything finer.
-_SWEEP_GAIN = 1e-3
-# Tiles are solved this much finer than the aim, so that they stay settled when a neighbour moves.
-_TILE_MARGIN = 0.3
-# Sweeps that lower neither the gap nor the objective, after which the solve has stalled.
-_PATIENCE = 5
+
+class Options(TypedDict, total=False):
+    """The options of `ssnal.deconvolve` that apply when no λ is given."""
+
+    prior: str | None
+    smoothing: float | None
+    spacing: ArrayLike | None
+    separate_axes: int | Sequence[int]
+    shared_axes: int | Sequence[int]
+    channel_axis: int | None
+    background: float | str | None
+    noise: float | None
+    gain: float | None
+    variance: Any
+    poisson: bool
+    saturation: float | None
+    centre_psf: bool | None
+    flip_psf: bool
+    psf_offset: float | None
+    psf_oversampling: ArrayLike | None
+    raw_psf: bool
+    memory_limit: int | str | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -33,138 +49,155 @@ class TiledSolution:
     """The result of `deconvolve`."""
 
     x: da.Array = field(repr=False)
-    """The scene. Its non-zero entries are held by the scheduler that solved it; chunks expand on demand."""
+    """The scene. Without an `output` it is held by the scheduler that solved it."""
     status: Status
-    """It is "converged" if the gap of the whole array meets the tolerance."""
+    """It is "converged" if `gap` meets the tolerance."""
     lam: float
-    """The absolute weight λ of the penalty."""
+    """The absolute weight λ of the penalty; NaN under a prior."""
     objective: float
-    """The objective at `x`."""
+    """The objective at `x`; NaN under a prior."""
     gap: float
-    """The relative duality gap, a bound on the objective's relative error."""
+    """The relative duality gap: of the whole array for a given λ, and of the worst tile under a prior."""
     sweeps: int
     """Passes over the tiles that were not settled."""
     tile_solves: int
     """Solves of single tiles, in all sweeps."""
     applications: int
     """Convolutions of single tiles."""
+    frames: Sequence[Frame] = ()
+    """Under a prior, what was chosen for each channel or time point, with the notes of its worst tile."""
 
 
 def deconvolve(
     image: Any,
-    psf: ArrayLike,
+    psf: ArrayLike | Sequence[ArrayLike],
     *,
+    output: str | os.PathLike[str] | None = None,
+    mask: Any = None,
     lam: float | None = None,
     lambda_ratio: float | None = None,
-    boundary: operators.Boundary = "symmetric",
-    nonnegative: bool = False,
-    tol: float = 1e-6,
-    max_iterations: int = 200,
+    boundary: Boundary | Literal["open"] | None = None,
+    nonnegative: bool | None = None,
+    tol: float | None = None,
+    max_iterations: int | None = None,
     time_limit: float | None = None,
     memory_budget: int | None = None,
     callback: Callable[[Progress], object] | None = None,
     progress: bool = False,
+    **options: Unpack[Options],
 ) -> TiledSolution:
-    """Minimises ½‖psf ∗ x − image‖² + λ‖x‖₁ over a whole chunked array, with a certificate for all of it.
+    """Deconvolves a chunked array in overlapping tiles.
 
-    Overlapping tiles, one for each chunk, are solved with their surroundings held fixed, in sweeps that
-    never raise the objective. Unlike `ssnal.deconvolve` it estimates nothing, so subtract any background
-    first. The defaults of `boundary`, `nonnegative` and `tol` differ from that function's too.
+    With no λ it gives the picture of `ssnal.deconvolve`: the same choices are made from a sample of the
+    chunks, and all tiles share them. With `lam` or `lambda_ratio` it minimises ½‖psf ∗ x − image‖² + λ‖x‖₁
+    over the whole array instead, and estimates nothing.
 
     Parameters
     ----------
     image
-        A real Dask or Zarr array with 1 to 3 axes. It is read again in each sweep, and must not change.
-        Chunks shorter than twice the PSF are merged.
+        A real Dask or Zarr array, or the path of a Zarr array or an OME-Zarr image, whose axes and scales
+        are then used. NaN and masked entries are left out. It is read several times, and must not change.
     psf
         The image of a point at index ``len // 2`` of each axis. It is divided by its sum.
+    output
+        A new Zarr array to write the scene to, as 32-bit floats; an OME-Zarr image if `image` is one.
+    mask
+        True at the pixels to leave out, in the shape of the image or of one frame. It may be chunked too.
     lam, lambda_ratio
         Either λ, or its share of the least λ at which x = 0.
-    boundary
-        How x continues past the edges: "symmetric", "zero" or "periodic".
-    nonnegative
-        Whether x ≥ 0.
-    tol
-        The relative duality gap to reach.
+    boundary, nonnegative, tol
+        As for `ssnal.deconvolve`. With a λ their defaults are "symmetric", False and 1e-6, and the boundary
+        cannot be open.
     max_iterations, time_limit
-        The most sweeps, and the seconds after which no further sweep starts.
+        The limits of each tile. With a λ they are the most sweeps (200), and the seconds after which no
+        further sweep starts.
     memory_budget
         Bytes for each tile's cached columns and factors, as for `ssnal.lasso`.
     callback, progress
-        As for `ssnal.lasso`, once for each sweep.
+        With a λ only: as for `ssnal.lasso`, once for each sweep.
+    **options
+        With no λ only: the other options of `ssnal.deconvolve`. `variance` may be chunked, and
+        `memory_limit` is that of each task, by default 2 GiB.
     """
-    started = time.monotonic()
-    name, strength = one_of(lam=lam, lambda_ratio=lambda_ratio)
-    if not 0 < (strength := number(name, strength)) < math.inf:
-        raise ValueError(f"{name} is {strength}; give a positive, finite number")
-    if not 0 < number("tol", tol) < 1:
-        raise ValueError(f"tol is {tol}; give a value between 0 and 1")
-    if not (seconds := math.inf if time_limit is None else number("time_limit", time_limit)) >= 0:
-        raise ValueError(f"time_limit is {time_limit}; give 0 or more seconds")
-    most_sweeps = count("max_iterations", max_iterations)
-    budget = None if memory_budget is None else count("memory_budget", memory_budget)
-    kernel = _native.normalized_psf(floats("psf", psf, is_complex=False))
-    model = Model(kernel, boundary, flag("nonnegative", nonnegative), strength, budget)
-    array = _checked(image, model)
-
-    with watchers({"callback": callback, "progress": progress}) as watch:
-        state = Sweeps(array, model)
-        if name == "lambda_ratio":
-            state.model = replace(model, lam=strength * state.totals().pull)
-        history = [state.certificate()]
-        while True:
-            (objective, gap), sweeps, elapsed = history[-1], len(history) - 1, time.monotonic() - started
-            now = Progress(
-                iterations=sweeps,
-                applications=state.applications,
-                objective=objective,
-                gap=gap,
-                elapsed=elapsed,
-            )
-            stop = watch is not None and watch(now)
-            endings: dict[Status, bool] = {
-                "converged": gap <= tol,
-                "interrupted": stop,
-                "stalled": _has_stalled(history),
-                "iteration_limit": sweeps >= most_sweeps,
-                "time_limit": elapsed >= seconds,
-            }
-            if status := next((status for status, reached in endings.items() if reached), None):
-                break
-            aim = max(_SWEEP_GAIN * min(gap, 1), tol / 3)
-            state.sweep(state.unsettled(aim), _TILE_MARGIN * aim)
-            history.append(state.certificate())
-
-    solution = TiledSolution(
-        x=state.x(),
-        status=status,
-        lam=state.model.lam,
-        objective=objective,
-        gap=gap,
-        sweeps=sweeps,
-        tile_solves=state.tile_solves,
-        applications=state.applications,
-    )
-    warn_unconverged([solution])
-    return solution
-
-
-def _checked(image: Any, model: Model) -> da.Array:
+    check_names(options, Options)
+    image, ome = opened(image)
     array = chunked("image", image)
     if array.dtype.kind == "c":
         raise TypeError("image is complex, but it must be real")
-    if not 1 <= array.ndim <= 3 or array.size == 0:
-        raise ValueError(f"image has shape {array.shape}; it needs 1 to 3 axes, none of them empty")
-    if model.psf.ndim != array.ndim:
-        raise ValueError(f"psf has shape {model.psf.shape} and image {array.shape}; they need as many axes")
-    # Refuses an unknown boundary before any chunk is read.
-    model.blur(model.psf.shape)
-    return array
+    destination = None if output is None else Output.at(output, ome)
+    common = dict(boundary=boundary, nonnegative=nonnegative, tol=tol, memory_budget=memory_budget)
+    common |= dict(max_iterations=max_iterations, time_limit=time_limit)
+    given: Any = {name: value for name, value in common.items() if value is not None}
+    if lam is None and lambda_ratio is None:
+        if callback is not None or progress:
+            raise ValueError("callback and progress need a λ; watch Dask's dashboard or its ProgressBar")
+        fields = _under_a_prior(array, psf, mask, given | options, ome, destination)
+    else:
+        if options:
+            raise ValueError(f"{min(options)} cannot be used with a λ, which names the plain Lasso; drop one")
+        given |= dict(lam=lam, lambda_ratio=lambda_ratio, callback=callback, progress=progress)
+        fields = _lasso.solve(_masked(array, mask, ()), np.asarray(psf), **given)
+        if destination is not None:
+            fields["x"] = destination.write(fields["x"])
+    solution = TiledSolution(**fields)
+    warn_unconverged([solution])
+    for message in [message for frame in solution.frames for message in frame.warnings][:1]:
+        warnings.warn(message, stacklevel=2)
+    return solution
 
 
-def _has_stalled(history: list[tuple[float, float]]) -> bool:
-    if len(history) <= _PATIENCE:
-        return False
-    earlier, recent = history[:-_PATIENCE], history[-_PATIENCE:]
-    objective_is_still = math.isclose(earlier[-1][0], recent[-1][0], rel_tol=1e-13)
-    return objective_is_still and min(gap for _, gap in recent) >= min(gap for _, gap in earlier)
+def _under_a_prior(
+    array: da.Array, psf: Any, mask: Any, options: dict[str, Any], ome: Ome | None, output: Output | None
+) -> dict[str, Any]:
+    if ome is not None:
+        stated = ome.options(np.ndim(psf if options.get("channel_axis") is None else psf[0]))
+        options = stated | {name: value for name, value in options.items() if value is not None}
+    variance = options.pop("variance", None)
+    model = state(array.ndim, psf, options)
+    array = _masked(array, mask, model.outer)
+    if variance is not None:
+        variance = _spread("variance", variance, array, model.outer)
+    x, frames = _pictures.restore(array, variance, model, converted(options, SETTINGS), output)
+    if sum(frame.left_out for frame in frames) == array.size:
+        raise ValueError(
+            "all pixels are missing, masked or saturated; the mask is true where one is left out"
+        )
+    statuses = (frame.solution.status for frame in frames)
+    return dict(
+        x=x,
+        status=next((status for status in statuses if status != "converged"), "converged"),
+        lam=np.nan,
+        objective=np.nan,
+        gap=max(frame.solution.gap for frame in frames),
+        sweeps=1,
+        tile_solves=sum(frame.tiles for frame in frames),
+        applications=sum(frame.solution.applications for frame in frames),
+        frames=frames,
+    )
+
+
+def _spread(name: str, values: Any, array: da.Array, outer: Sequence[int]) -> da.Array:
+    """A map in the shape of `array` or of one frame, in the shape and the chunks of `array`."""
+    values = chunked(name, values)
+    inner = [axis for axis in range(array.ndim) if axis not in outer]
+    frame = tuple(array.shape[axis] for axis in inner)
+    if values.shape == array.shape:
+        return values.rechunk(array.chunks)
+    if values.shape != frame:
+        shapes = f"that of the data, {array.shape}, or of one frame, {frame}"
+        raise ValueError(f"the {name} has shape {values.shape}; give it {shapes}")
+    values = values.rechunk(tuple(array.chunks[axis] for axis in inner))
+    values = values[tuple(slice(None) if axis in inner else None for axis in range(array.ndim))]
+    return da.broadcast_to(values, array.shape, chunks=array.chunks)
+
+
+def _masked(array: da.Array, mask: Any, outer: Sequence[int]) -> da.Array:
+    if mask is None:
+        return array
+    return da.map_blocks(
+        _left_out, array, _spread("mask", mask, array, outer), meta=np.empty((0,) * array.ndim)
+    )
+
+
+def _left_out(chunk: Any, mask: Any) -> Any:
+    return np.where(mask != 0, np.nan, with_nan(chunk))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._convert import Array, Shape
+from .._model import with_nan
 from .._operator import Operator
 from ._sparse import Sparse
 from ._tiling import Tiling, Window
@@ -40,17 +41,22 @@ class Patch(NamedTuple):
     layers: list[Layer]
     image: list[Part]
 
-    def load(self, blur: Operator) -> tuple[Array, Array]:
-        """x on the unknowns, and on the outer window a residual that is true on the measured one."""
+    def load(self, blur: Operator) -> tuple[Array, Array, Array]:
+        """x on the unknowns, a residual on the outer window, and which measurements are missing.
+
+        The residual is true on the measured window, and 0 at the missing ones.
+        """
         x = overlay(self.outer, self.layers)
         residual = blur.apply(x) if self.layers else np.zeros_like(x)
         measured = residual[self.measured.within(self.outer)]
         for part in self.image:
             for here, there in self.measured.common(part.window):
                 measured[here] -= part.values[there]
-        if not np.isfinite(measured).all():
-            raise ValueError("the image holds NaN or infinity; every value must be finite")
-        return x[self.unknowns.within(self.outer)], residual
+        if np.isinf(measured).any():
+            raise ValueError("the image holds infinity; every value must be finite, or NaN if it is missing")
+        missing = np.isnan(measured)
+        measured[missing] = 0
+        return x[self.unknowns.within(self.outer)], residual, missing
 
 
 class Rims:
@@ -63,7 +69,7 @@ class Rims:
         for index, chunk in chunks.items():
             self.starts[index], window = size, tiling.window(index)
             for face in window.faces(self._depths):
-                faces.append(np.ravel(chunk[face.within(window)]))
+                faces.append(np.ravel(_unmasked(chunk[face.within(window)])))
                 size += faces[-1].size
         self._values = np.concatenate(faces)
 
@@ -101,8 +107,12 @@ class Region(NamedTuple):
     def _parts(self, index: Shape) -> Iterable[Part]:
         """One of its own chunks, or the rim of another."""
         if index in self.chunks:
-            return [Part(self.tiling.window(index), self.chunks[index])]
+            return [Part(self.tiling.window(index), _unmasked(self.chunks[index]))]
         return next(rims for rims in self.rims if index in rims.starts).parts(self.tiling, index)
+
+
+def _unmasked(values: Any) -> Any:
+    return with_nan(values) if isinstance(values, np.ma.MaskedArray) else values
 
 
 def overlay(window: Window, layers: list[Layer]) -> Array:

@@ -22,7 +22,8 @@ def chunked(name: str, values: Any) -> da.Array:
     """`values` as a Dask array of numbers. Zarr arrays and the like are read lazily."""
     if not hasattr(values, "shape"):
         values = numeric(name, values)
-    array = da.asarray(values)
+    is_stored = hasattr(values, "chunks") and hasattr(values, "attrs") and not hasattr(values, "dims")
+    array = da.from_array(values, chunks=values.chunks or "auto") if is_stored else da.asarray(values)
     numeric(name, array._meta)
     if math.isnan(array.size):
         raise ValueError(f"{name} has chunks of unknown size; call its compute_chunk_sizes() first")
@@ -33,8 +34,10 @@ class Graph:
     """Tasks that may read the chunks of one array. Only the chunks they name are loaded."""
 
     def __init__(self, source: da.Array) -> None:
+        # Under query planning an array is an expression, and its keys are settled only once it is optimised.
+        source = source.optimize() if hasattr(source, "expr") else source
         keys = list(flatten(source.__dask_keys__()))
-        self._source = dict(source.__dask_optimize__(source.__dask_graph__(), keys))
+        self._name, self._source = keys[0][0], dict(source.__dask_optimize__(source.__dask_graph__(), keys))
         # A persisted array is not in that graph: its chunks stay on the cluster for as long as it lives.
         self._array = source
         self._get = get_scheduler() or dask.threaded.get
@@ -49,7 +52,7 @@ class Graph:
 
     def chunk(self, index: Shape) -> Task | TaskRef:
         """A chunk of the source, as an argument for a task. That task reads it itself, unless it is held."""
-        key = (self._array.name, *index)
+        key = (self._name, *index)
         while isinstance(node := self._source.get(key), Alias):
             key = node.target
         if isinstance(node, Task):
@@ -91,6 +94,9 @@ class Graph:
 
 def assemble(calls: Mapping[Shape, tuple[Any, ...]], chunks: Any, dtype: Any) -> da.Array:
     """The lazy array whose chunk at each index is the result of a call: a function, and its arguments."""
-    name = f"ssnal-x-{uuid.uuid4().hex}"
-    graph = {(name, *index): Task((name, *index), *call) for index, call in calls.items()}
-    return da.Array(graph, name, chunks, dtype=dtype)
+    # An array is made from a graph in another way under query planning, but is rebuilt from one in the same way.
+    shape, name = tuple(map(sum, chunks)), f"ssnal-x-{uuid.uuid4().hex}"
+    template = da.empty(shape, chunks=chunks, dtype=dtype, name=name)
+    rebuild, arguments = template.__dask_postpersist__()
+    keys = flatten(template.__dask_keys__())
+    return rebuild({key: Task(key, *calls[key[1:]]) for key in keys}, *arguments)

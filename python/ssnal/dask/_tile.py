@@ -53,7 +53,7 @@ def measure(model: Model, region: Region) -> list[Terms]:
 
 
 def _terms(patch: Patch, blur: operators.Operator, nonnegative: bool) -> Terms:
-    x, residual = patch.load(blur)
+    x, residual, _ = patch.load(blur)
     own = patch.unknowns.within(patch.outer)
     gradient = blur.apply_adjoint(residual)[own]
     pull = max(-gradient.min(), 0.0 if nonnegative else gradient.max())
@@ -65,7 +65,7 @@ def solve(model: Model, region: Region, accuracy: float) -> Layer:
     """Minimises the global objective over the region's one tile, with the rest of x held fixed."""
     (patch,) = region.patches()
     with pool(1):
-        x, residual = patch.load(model.blur(patch.outer.shape))
+        x, residual, missing = patch.load(model.blur(patch.outer.shape))
         residual = residual[patch.measured.within(patch.outer)]
         places = np.arange(residual.size).reshape(residual.shape)[patch.unknowns.within(patch.measured)]
         embedding = operators.selection(residual.shape, places).H.reshape(x.shape, residual.shape)
@@ -75,11 +75,15 @@ def solve(model: Model, region: Region, accuracy: float) -> Layer:
         eta_tol = accuracy * model.lam / (1 + math.sqrt(_dot(x, x)) + math.sqrt(_dot(residual, residual)))
         options = {"x0": x, "nonnegative": model.nonnegative, "memory_budget": model.memory_budget}
         options |= {"tol": accuracy, "eta_tol": eta_tol, "check_adjoint": False}
+        # Weights of 0 alone are refused, and with no measurement left x = 0 is best.
+        if missing.all():
+            return Layer(patch.unknowns, Sparse(0 * x), 0)
+        options["sample_weight"] = 1.0 - missing if missing.any() else None
         statement = Statement(A, A.apply(x) - residual, options, {"lam": model.lam})
         with statement.settings() as settings:
             solution = statement.solution(statement.problem.solve(settings))
         # The difference of two objectives would be lost in rounding long before the gap is met.
-        image = A.apply(solution.x - x)
+        image = np.where(missing, 0, A.apply(solution.x - x))
         change = _dot(residual + image / 2, image) + model.lam * (abs(solution.x) - abs(x)).sum()
     return Layer(patch.unknowns, Sparse(solution.x if change < 0 else x), solution.applications)
 

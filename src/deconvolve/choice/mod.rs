@@ -4,11 +4,12 @@ mod patches;
 mod risk;
 mod search;
 
+pub use self::patches::{Activity, draw, widest_patch};
 use self::risk::Risk;
 use self::search::Search;
 use super::picture::Picture;
 use super::rough::{Helix, Patch, Stage};
-use super::survey::{Observed, Survey};
+use super::survey::{Correlation, Noise, Observed, Survey};
 use super::watch::Watch;
 use super::{Background, Deconvolution, Prior, Psf};
 use crate::{Error, Status};
@@ -21,20 +22,47 @@ const MOST_FOR_WAVELETS: usize = 1 << 20;
 /// All that is chosen from the data. It is small, and frames or tiles that share it look alike.
 #[derive(Clone, Debug)]
 pub struct Choice {
-    pub survey: Survey,
+    pub(crate) survey: Survey,
     /// `None` if the options name the plain Lasso.
-    pub prior: Option<Prior>,
+    pub(crate) prior: Option<Prior>,
     /// What stopped the search early.
     pub cut_short: Option<Status>,
 }
 
 impl Choice {
-    /// `frames` have one shape, and `margins` are those that their scene gets.
-    pub fn new(
+    /// A choice of a prior as its text and numbers, which can be sent to another process.
+    pub fn packed(&self) -> (String, [f64; 4], bool) {
+        let Survey { noise, nonnegative, background } = &self.survey;
+        let prior = self.prior.unwrap_or_default().to_string();
+        (prior, [noise.deviation, noise.gain, noise.dark, *background], *nonnegative)
+    }
+
+    /// The reverse of [`packed`](Self::packed).
+    pub fn unpacked((prior, levels, nonnegative): (String, [f64; 4], bool)) -> Result<Self, Error> {
+        let [deviation, gain, dark, background] = levels;
+        // The rest of the noise model only serves the choice.
+        let noise = Noise {
+            deviation,
+            gain,
+            dark,
+            is_plateau: true,
+            typical: deviation,
+            correlation: Correlation::NONE,
+        };
+        Ok(Self {
+            survey: Survey { noise, nonnegative, background },
+            prior: Some(prior.parse()?),
+            cut_short: None,
+        })
+    }
+
+    /// `frames` are samples of one shape from data of this many `pixels`, whose scene gets these `margins`.
+    pub(crate) fn new(
         model: &Deconvolution,
         psf: &Psf,
         frames: &[Observed],
         margins: &[(usize, usize)],
+        pixels: usize,
         watch: &Watch,
     ) -> Result<Self, Error> {
         let mut survey = Survey::new(model, psf, frames);
@@ -45,7 +73,7 @@ impl Choice {
             Some(prior) if !prior.is_open => prior,
             parts => {
                 let picture = Picture::new(model, psf, frames, &survey);
-                let (windows, margins) = patches::choose(&picture, margins);
+                let (windows, margins) = patches::choose(&picture, frames[0].given.shape(), margins, pixels);
                 let patches: Vec<Patch> =
                     windows.iter().map(|window| Patch::new(&picture, window, &margins)).collect();
                 let helix = Helix::new(patches[0].signal.shape(), patches.len(), psf);
@@ -67,10 +95,8 @@ impl Choice {
                     lowest: lowest.max(
                         DEEPEST * picture.signal.fold(0.0, |low: f64, &value| low.min(value)) / picture.unit,
                     ) as f32,
-
                     excess: survey.noise.correlation.excess(),
-
-                    tries_wavelets: picture.signal.ndim() < 3 && picture.signal.len() <= MOST_FOR_WAVELETS,
+                    tries_wavelets: picture.signal.ndim() < 3 && pixels <= MOST_FOR_WAVELETS,
                     tries_two_layers: !model.poisson,
                 };
                 let (prior, floor) = search.run(parts)?;

@@ -1,11 +1,11 @@
 //! The windows of a large picture on which its prior is chosen.
 
-use std::ops::Range;
-
-use ndarray::{ArrayD, Dimension, Slice};
+use ndarray::ArrayViewD;
 
 use crate::deconvolve::picture::Picture;
 use crate::deconvolve::rough::{Margins, with_room};
+use crate::deconvolve::survey::gap;
+use crate::deconvolve::window::{Window, at, lattice, whole};
 
 /// A picture of up to this many pixels is taken whole.
 const WHOLE: usize = 100_000;
@@ -16,60 +16,94 @@ const SIDES: [(usize, usize); 3] = [(4096, 1 << 15), (64, 256), (32, 64)];
 /// Between those, it is this many margins.
 const MARGINS_PER_SIDE: usize = 12;
 
-pub type Window = Vec<Range<usize>>;
+fn side_bounds(shape: &[usize]) -> (usize, usize) {
+    SIDES[shape.iter().filter(|&&len| len > 1).count().clamp(1, SIDES.len()) - 1]
+}
 
-/// Windows of one shape, and margins for them. `margins` are those of the whole picture.
-pub fn choose(picture: &Picture, margins: &[(usize, usize)]) -> (Vec<Window>, Margins) {
-    let shape = picture.signal.shape();
+/// The shape of the largest patch of a frame.
+pub fn widest_patch(shape: &[usize]) -> Vec<usize> {
+    shape.iter().map(|&len| len.min(side_bounds(shape).1)).collect()
+}
+
+/// Windows of one shape, and margins for them. The picture joins parts of this `shape` from data of this many
+/// `pixels`, whose scene has these `margins`.
+pub fn choose(
+    picture: &Picture,
+    shape: &[usize],
+    margins: &[(usize, usize)],
+    pixels: usize,
+) -> (Vec<Window>, Margins) {
+    let joined = picture.signal.shape();
     if picture.signal.len() <= WHOLE {
-        return (vec![shape.iter().map(|&len| 0..len).collect()], with_room(margins, shape));
+        return (vec![whole(joined)], with_room(margins, joined));
     }
-    let (least, most) = SIDES[shape.iter().filter(|&&len| len > 1).count().clamp(1, SIDES.len()) - 1];
+    let (least, most) = side_bounds(shape);
     let side = |(&len, margin): (&usize, &(usize, usize))| {
         (MARGINS_PER_SIDE * margin.0.max(margin.1)).clamp(least, most).min(len)
     };
     let sides: Vec<usize> = shape.iter().zip(margins).map(side).collect();
     let narrowed: Margins =
         margins.iter().zip(&sides).map(|(m, side)| (m.0.min(side / 6), m.1.min(side / 6))).collect();
-    let counts: Vec<usize> = shape.iter().zip(&sides).map(|(len, side)| len.div_ceil(*side)).collect();
-    let window = |cell: &[usize]| -> Window {
-        let start = |axis: usize| (shape[axis] - sides[axis]) * cell[axis] / (counts[axis] - 1).max(1);
-        (0..shape.len()).map(|axis| start(axis)..start(axis) + sides[axis]).collect()
-    };
-    let windows: Vec<Window> =
-        ndarray::indices(&counts[..]).into_iter().map(|cell| window(cell.slice())).collect();
-    let pixels = (picture.signal.len() / SAMPLE.0).clamp(SAMPLE.1[0], SAMPLE.1[1]);
-    let count = (pixels / sides.iter().product::<usize>()).max(1);
-    (draw(&picture.signal, windows, count), with_room(&narrowed, &sides))
+    let mut measured = Vec::new();
+    for top in (0..joined[0]).step_by(shape[0] + gap(shape, picture.psf)) {
+        for mut window in lattice(shape, &sides, usize::MAX) {
+            window[0] = top + window[0].start..top + window[0].end;
+            measured.push((Activity::of(picture.signal.slice_each_axis(at(&window))), window));
+        }
+    }
+    let count = (pixels / SAMPLE.0).clamp(SAMPLE.1[0], SAMPLE.1[1]) / sides.iter().product::<usize>();
+    (draw(measured, count.max(1)), with_room(&narrowed, &sides))
 }
 
-/// About `count` windows, drawn evenly in proportion to the deviation of their light, so that a few objects in an
-/// empty field are met. One of several is the darkest, which shows the background.
-fn draw(signal: &ArrayD<f64>, windows: Vec<Window>, count: usize) -> Vec<Window> {
-    let measure = |window: Window| {
-        let values = signal.slice_each_axis(|axis| Slice::from(window[axis.axis.index()].clone()));
+/// How much a window shows.
+pub struct Activity {
+    /// The deviation of its light, times the number of pixels that have any.
+    amount: f64,
+    mean: f64,
+}
+
+impl Activity {
+    pub fn of(values: ArrayViewD<f64>) -> Self {
+        // Measured from one of the values, so that a constant window has no deviation at all.
+        let first = values.iter().copied().find(|value| !value.is_nan()).unwrap_or(0.0);
         let add = |sums: [f64; 3], &v: &f64| {
-            if v.is_nan() { sums } else { [sums[0] + 1.0, sums[1] + v, sums[2] + v * v] }
+            if v.is_nan() {
+                sums
+            } else {
+                [sums[0] + 1.0, sums[1] + (v - first), sums[2] + (v - first).powi(2)]
+            }
         };
         let [seen, sum, squares] = values.fold([0.0; 3], add);
-        (seen * (squares / seen - (sum / seen).powi(2)).max(0.0).sqrt(), sum / seen, window)
-    };
-    let mut measured: Vec<(f64, f64, Window)> = windows.into_iter().map(measure).collect();
-    measured.sort_by(|a, b| b.0.total_cmp(&a.0));
+        Self {
+            amount: seen * (squares / seen - (sum / seen).powi(2)).max(0.0).sqrt(),
+            mean: first + sum / seen,
+        }
+    }
+
+    pub fn varies(&self) -> bool {
+        self.amount > 0.0
+    }
+}
+
+/// About `count` windows, drawn evenly in proportion to their activity, so that a few objects in an empty field are
+/// met. One of several is the darkest, which shows the background.
+pub fn draw<T>(mut measured: Vec<(Activity, T)>, count: usize) -> Vec<T> {
+    measured.sort_by(|a, b| b.0.amount.total_cmp(&a.0.amount));
     let darkest = (0..measured.len())
-        .filter(|&k| measured[k].0 > 0.0)
-        .min_by(|&a, &b| measured[a].1.total_cmp(&measured[b].1));
-    let mut chosen: Vec<Window> =
-        darkest.filter(|_| count > 1).map(|k| measured.remove(k).2).into_iter().collect();
+        .filter(|&k| measured[k].0.varies())
+        .min_by(|&a, &b| measured[a].0.mean.total_cmp(&measured[b].0.mean));
+    let mut chosen: Vec<T> =
+        darkest.filter(|_| count > 1).map(|k| measured.remove(k).1).into_iter().collect();
     // What the busiest windows hold beyond their share is owed to the next ones.
-    let share = measured.iter().map(|entry| entry.0).sum::<f64>() / (count - chosen.len()) as f64;
+    let share =
+        measured.iter().map(|entry| entry.0.amount).sum::<f64>() / (count.max(1) - chosen.len()) as f64;
     let mut owed = share;
-    for (activity, _, window) in measured {
-        if owed >= share && chosen.len() < count {
+    for (activity, window) in measured {
+        if owed >= share && chosen.len() < count.max(1) {
             chosen.push(window);
             owed -= share;
         }
-        owed += activity;
+        owed += activity.amount;
     }
     chosen
 }

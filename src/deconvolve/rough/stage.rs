@@ -11,6 +11,7 @@ use crate::Error;
 use crate::deconvolve::picture::Picture;
 use crate::deconvolve::prior::Transform;
 use crate::deconvolve::statistics::filled;
+use crate::deconvolve::window::at;
 
 /// Every axis gets this margin at least, so that differences do not join the ends of two rows.
 const LEAST_MARGIN: usize = 2;
@@ -45,7 +46,7 @@ impl Patch {
                 window.iter().zip(margins).map(|(range, m)| m.0 + range.len() + m.1).collect();
             let mut padded = ArrayD::from_elem(shape, f64::NAN);
             let inside = |axis: usize| Slice::from(margins[axis].0..margins[axis].0 + window[axis].len());
-            let part = values.slice_each_axis(|axis| Slice::from(window[axis.axis.index()].clone()));
+            let part = values.slice_each_axis(at(window));
             padded.slice_each_axis_mut(|axis| inside(axis.axis.index())).assign(&part);
             padded
         };

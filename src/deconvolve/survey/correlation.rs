@@ -36,6 +36,8 @@ pub struct Correlation {
 }
 
 impl Correlation {
+    pub const NONE: Self = Self { filters: Vec::new(), hidden: 1.0 };
+
     /// `axes` are the most blurred ones, along which the noise was measured by differences of this `order`.
     pub fn estimate(data: &ArrayD<f64>, psf: &Psf, axes: &[usize], order: usize) -> Self {
         let side = SIDES[data.ndim().min(SIDES.len()) - 1];
@@ -43,7 +45,7 @@ impl Correlation {
             let start = axis.len.saturating_sub(side) / 2;
             Slice::from(start..axis.len.min(start + side))
         });
-        let mut found = Self { filters: Vec::new(), hidden: 1.0 };
+        let mut found = Self::NONE;
         let (second, high) = (difference(2), difference(HIGH_ORDER));
         for axis in (0..data.ndim()).filter(|&axis| window.shape()[axis] > 6 * RANGE && !axes.is_empty()) {
             let across = axes.iter().copied().find(|&other| other != axis);

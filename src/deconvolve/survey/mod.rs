@@ -6,13 +6,14 @@ mod defects;
 mod noise;
 mod uneven;
 
-use ndarray::{ArrayD, ArrayViewD, Axis, Zip, concatenate};
+use ndarray::{ArrayD, Axis, concatenate};
 
 pub use self::correlation::Correlation;
+use self::defects::Defects;
 pub use self::noise::Noise;
+pub use self::uneven::{Surface, SurfaceFit};
 use super::statistics::{median, present};
 use super::{Background, Deconvolution, Psf};
-use crate::Error;
 
 /// One channel or time point, made ready.
 pub struct Observed {
@@ -30,38 +31,16 @@ pub struct Observed {
 }
 
 impl Observed {
+    /// `given` is in standard order, with NaN where the options leave a pixel out.
     pub fn new(
         model: &Deconvolution,
         psf: &Psf,
-        data: ArrayViewD<f64>,
-        mask: Option<ArrayViewD<bool>>,
-        variance: Option<ArrayViewD<f64>>,
-    ) -> Result<Self, Error> {
-        let ceiling = model.saturation.unwrap_or(f64::INFINITY);
-        let mut given = data.as_standard_layout().into_owned();
-        given.mapv_inplace(|value| if value.is_finite() && value < ceiling { value } else { f64::NAN });
-        if let Some(mask) = mask {
-            Zip::from(&mut given)
-                .and(mask)
-                .for_each(|value, &out| *value = if out { f64::NAN } else { *value });
-        }
-        if let Some(variance) = &variance {
-            given.zip_mut_with(variance, |value, v| *value = if v.is_finite() { *value } else { f64::NAN });
-        }
-        let found = defects::find(&given, psf, model.saturation.is_none());
-        let uneven = match model.background {
-            Background::Uneven(width) => Some(uneven::estimate(&found.trusted, psf, width)?),
-            _ => None,
-        };
-        let variance = variance.map(|variance| variance.as_standard_layout().into_owned());
-        Ok(Self {
-            given,
-            trusted: found.trusted,
-            saturation: found.saturation,
-            variance,
-            uneven,
-            notes: found.notes,
-        })
+        given: ArrayD<f64>,
+        variance: Option<ArrayD<f64>>,
+        uneven: Option<ArrayD<f64>>,
+    ) -> Self {
+        let Defects { trusted, saturation, notes } = defects::find(&given, psf, model.saturation.is_none());
+        Self { given, trusted, saturation, variance, uneven, notes }
     }
 
     /// `values` less the uneven background.
@@ -121,8 +100,13 @@ pub fn joined(frames: impl Iterator<Item = ArrayD<f64>>, psf: &Psf) -> ArrayD<f6
         return frames.remove(0);
     }
     let mut shape = frames[0].shape().to_vec();
-    shape[0] = shape[0].min(psf.values().shape()[0]);
+    shape[0] = gap(&shape, psf);
     let gap = ArrayD::from_elem(shape, f64::NAN);
     let parts: Vec<_> = frames.iter().flat_map(|frame| [gap.view(), frame.view()]).skip(1).collect();
     concatenate(Axis(0), &parts).expect("the frames have one shape").as_standard_layout().into_owned()
+}
+
+/// The length of the missing stretch between two [`joined`] frames of this shape.
+pub fn gap(shape: &[usize], psf: &Psf) -> usize {
+    shape[0].min(psf.values().shape()[0])
 }

@@ -1,5 +1,7 @@
 //! An uneven background: a cubic spline through the local means, refitted without those that stand above it.
 
+use std::ops::Range;
+
 use faer::linalg::solvers::Solve;
 use faer::{Mat, Side};
 use ndarray::{ArrayD, Axis, Dimension, Zip};
@@ -23,37 +25,92 @@ const OBJECT: f64 = 2.0;
 /// spline under large objects.
 const STIFFNESS: f64 = 1e-4;
 
-/// `width` is the distance between knots, in pixels.
-pub fn estimate(data: &ArrayD<f64>, psf: &Psf, width: Option<f64>) -> Result<ArrayD<f64>, Error> {
-    let longest = data.shape().iter().copied().max().unwrap_or(1) as f64;
-    let width = width.unwrap_or(longest / if data.ndim() == 1 { SPANS.0 } else { SPANS.1 }).max(1.0);
-    let spline = Spline::new(data.shape(), width)?;
-    let (means, count) = background::means(data);
-    let noise = Noise::estimate(data, psf, None, None);
-    let least = noise.deviation * noise.correlation.excess() / count.sqrt();
+/// The background of a frame.
+pub struct Surface {
+    /// The spline's coefficients.
+    pub coefficients: ArrayD<f64>,
+}
 
-    let flat = means.as_slice().expect("the means are in standard order");
-    let places =
-        spread(flat.len(), flat.len().min((SAMPLE_WORK >> (2 * data.ndim())).max(MOST_COEFFICIENTS)));
-    let samples: Vec<(Row, f64)> =
-        places.filter(|&at| !flat[at].is_nan()).map(|at| (spline.row(at), flat[at])).collect();
-    let (mut kept, mut coefficients) = (vec![true; samples.len()], vec![0.0; spline.len()]);
-    for _ in 0..ROUNDS {
-        let chosen = samples.iter().zip(&kept).filter(|pair| *pair.1).map(|pair| pair.0);
-        let Some(fit) = spline.fit(chosen) else { break };
-        coefficients = fit;
-        let misfit =
-            |(row, mean): &(Row, f64)| mean - row.iter().map(|&(k, b)| b * coefficients[k]).sum::<f64>();
-        let misfits: Vec<f64> = samples.iter().map(misfit).collect();
-        // Only noise and the spline's own error put a mean below it.
-        let below = MAD_TO_DEVIATION * median(misfits.iter().filter(|&&r| r < 0.0).map(|r| -r).collect());
-        let limit = (0.5 * below).max(OBJECT * least);
-        let next: Vec<bool> = misfits.iter().map(|&misfit| misfit < limit).collect();
-        if std::mem::replace(&mut kept, next) == kept {
-            break;
+impl Surface {
+    /// On a window of a frame of this `shape`.
+    pub(crate) fn values(&self, shape: &[usize], window: &[Range<usize>]) -> ArrayD<f64> {
+        let spline = Spline { shape: shape.into(), counts: self.coefficients.shape().into() };
+        window.iter().enumerate().fold(self.coefficients.clone(), |coarse, (axis, range)| {
+            let mut shape = coarse.shape().to_vec();
+            shape[axis] = range.len();
+            let mut fine = ArrayD::zeros(shape);
+            let bases: Vec<_> = range.clone().map(|place| spline.basis(axis, place)).collect();
+            Zip::from(fine.lanes_mut(Axis(axis))).and(coarse.lanes(Axis(axis))).for_each(
+                |mut fine, coarse| {
+                    for (value, (first, basis)) in fine.iter_mut().zip(&bases) {
+                        *value = (0..4).map(|j| basis[j] * coarse[first + j]).sum();
+                    }
+                },
+            );
+            fine
+        })
+    }
+}
+
+/// The local means that a [`Surface`] is fitted to, gathered from blocks of the frame.
+pub struct SurfaceFit {
+    spline: Spline,
+    samples: Vec<(Row, f64)>,
+    per_block: usize,
+    /// The deviation of a mean in each block.
+    deviations: Vec<f64>,
+}
+
+impl SurfaceFit {
+    /// `width` is the distance between knots, in pixels.
+    pub fn new(shape: &[usize], width: Option<f64>, blocks: usize) -> Result<Self, Error> {
+        let longest = shape.iter().copied().max().unwrap_or(1) as f64;
+        let width = width.unwrap_or(longest / if shape.len() == 1 { SPANS.0 } else { SPANS.1 }).max(1.0);
+        let per_block = (SAMPLE_WORK >> (2 * shape.len())).max(MOST_COEFFICIENTS).div_ceil(blocks);
+        Ok(Self {
+            spline: Spline::new(shape, width)?,
+            samples: Vec::new(),
+            per_block,
+            deviations: Vec::new(),
+        })
+    }
+
+    /// Takes in the `data` on a window of the frame.
+    pub fn add(&mut self, window: &[Range<usize>], data: &ArrayD<f64>, psf: &Psf) {
+        let (means, count) = background::means(data);
+        let flat = means.as_slice().expect("the means are in standard order");
+        let (known, places) = (self.samples.len(), spread(flat.len(), self.per_block));
+        let samples =
+            places.filter(|&at| !flat[at].is_nan()).map(|at| (self.spline.row(window, at), flat[at]));
+        self.samples.extend(samples);
+        if self.samples.len() > known {
+            let noise = Noise::estimate(data, psf, None, None);
+            self.deviations.push(noise.deviation * noise.correlation.excess() / count.sqrt());
         }
     }
-    Ok(spline.values(coefficients))
+
+    pub fn finish(self) -> Surface {
+        let (Self { spline, samples, .. }, least) = (&self, median(self.deviations.clone()));
+        let (mut kept, mut coefficients) = (vec![true; samples.len()], vec![0.0; spline.len()]);
+        for _ in 0..ROUNDS {
+            let chosen = samples.iter().zip(&kept).filter(|pair| *pair.1).map(|pair| pair.0);
+            let Some(fit) = spline.fit(chosen) else { break };
+            coefficients = fit;
+            let misfit =
+                |(row, mean): &(Row, f64)| mean - row.iter().map(|&(k, b)| b * coefficients[k]).sum::<f64>();
+            let misfits: Vec<f64> = samples.iter().map(misfit).collect();
+            // Only noise and the spline's own error put a mean below it.
+            let below = MAD_TO_DEVIATION * median(misfits.iter().filter(|&&r| r < 0.0).map(|r| -r).collect());
+            let limit = (0.5 * below).max(OBJECT * least);
+            let next: Vec<bool> = misfits.iter().map(|&misfit| misfit < limit).collect();
+            if std::mem::replace(&mut kept, next) == kept {
+                break;
+            }
+        }
+        let coefficients =
+            ArrayD::from_shape_vec(&spline.counts[..], coefficients).expect("the counts agree");
+        Surface { coefficients }
+    }
 }
 
 /// The coefficients that a pixel touches, and their weights.
@@ -89,14 +146,15 @@ impl Spline {
         (knots as usize, [u.powi(3), inner(t), inner(u), t.powi(3)].map(|value| value / 6.0))
     }
 
-    fn row(&self, mut at: usize) -> Row {
+    /// For the pixel with the flat index `at` within `window`.
+    fn row(&self, window: &[Range<usize>], mut at: usize) -> Row {
         let (mut row, mut stride) = (vec![(0, 1.0)], 1);
         for axis in (0..self.shape.len()).rev() {
-            let (first, values) = self.basis(axis, at % self.shape[axis]);
+            let (first, values) = self.basis(axis, window[axis].start + at % window[axis].len());
             let spread =
                 |&(k, b): &(usize, f64)| [0, 1, 2, 3].map(|j| (k + (first + j) * stride, b * values[j]));
             row = row.iter().flat_map(spread).collect();
-            (at, stride) = (at / self.shape[axis], stride * self.counts[axis]);
+            (at, stride) = (at / window[axis].len(), stride * self.counts[axis]);
         }
         row
     }
@@ -125,23 +183,5 @@ impl Spline {
         }
         let factor = faer::MatRef::from_row_major_slice(&gram, len, len).llt(Side::Lower).ok()?;
         Some(factor.solve(&sums).col_as_slice(0).to_vec())
-    }
-
-    fn values(&self, coefficients: Vec<f64>) -> ArrayD<f64> {
-        let coefficients = ArrayD::from_shape_vec(&self.counts[..], coefficients).expect("the counts agree");
-        (0..self.shape.len()).fold(coefficients, |coarse, axis| {
-            let mut shape = coarse.shape().to_vec();
-            shape[axis] = self.shape[axis];
-            let mut fine = ArrayD::zeros(shape);
-            let bases: Vec<_> = (0..self.shape[axis]).map(|place| self.basis(axis, place)).collect();
-            Zip::from(fine.lanes_mut(Axis(axis))).and(coarse.lanes(Axis(axis))).for_each(
-                |mut fine, coarse| {
-                    for (value, (first, basis)) in fine.iter_mut().zip(&bases) {
-                        *value = (0..4).map(|j| basis[j] * coarse[first + j]).sum();
-                    }
-                },
-            );
-            fine
-        })
     }
 }

@@ -24,7 +24,7 @@ pub(super) fn run(method: Method, monitor: &mut Monitor, terms: &mut Terms<'_>) 
     let (mut first_order, mut newton) = (PrimalDual::new(), TermsSsnal::new());
     for _ in 0..OPENING {
         if let Turn::Over(verdict) = step(&mut first_order, monitor, terms)? {
-            return Ok(verdict);
+            return Ok(*verdict);
         }
     }
     let mut rest_until = 0.0;
@@ -38,13 +38,13 @@ pub(super) fn run(method: Method, monitor: &mut Monitor, terms: &mut Terms<'_>) 
         };
         if !is_newtons_turn {
             if let Turn::Over(verdict) = step(&mut first_order, monitor, terms)? {
-                return Ok(verdict);
+                return Ok(*verdict);
             }
             continue;
         }
         while method == Method::Ssnal || terms.spent() <= TURNS.0 * began {
             match step(&mut newton, monitor, terms)? {
-                Turn::Over(verdict) => return Ok(verdict),
+                Turn::Over(verdict) => return Ok(*verdict),
                 Turn::Stuck if method == Method::Ssnal => return Ok(Verdict::Stalled),
                 Turn::Stuck => break,
                 Turn::Going => {}
@@ -58,7 +58,7 @@ pub(super) fn run(method: Method, monitor: &mut Monitor, terms: &mut Terms<'_>) 
 enum Turn {
     Going,
     Stuck,
-    Over(Verdict<Certified>),
+    Over(Box<Verdict<Certified>>),
 }
 
 fn step(
@@ -71,5 +71,5 @@ fn step(
     }
     let verdict = monitor.observe(terms, &mut ())?;
     terms.cx.idle = monitor.idle();
-    Ok(verdict.map_or(Turn::Going, Turn::Over))
+    Ok(verdict.map(Box::new).map_or(Turn::Going, Turn::Over))
 }

@@ -9,6 +9,9 @@ use crate::model::jacobian::Jacobian;
 use crate::oracle::{Meter, Step};
 use crate::probe::entries::{self, Rows};
 
+/// Takes the weight and the entries of a row whose outer product is part of the matrix.
+type Visit<'a> = &'a mut dyn FnMut(f64, &[(usize, f64)]);
+
 /// The most entries of an operator that a factor takes in: so many, and so many for each entry of `x`.
 const MOST_ENTRIES: (usize, usize) = (40_000, 64);
 /// Larger groups would fill the factor, so their rank-one terms are left to CG.
@@ -66,7 +69,7 @@ impl Factors {
         let (loss, is_known) = (&system.parts[0], self.operators[0].is_some());
         let typical =
             system.weights[0] * loss.bound.mean * system.jacobians[0].as_ref().map_or(1.0, Jacobian::mean);
-        let products = |visit: &mut dyn FnMut(f64, &[(usize, f64)])| {
+        let products = |visit: Visit| {
             for j in usize::from(!is_known)..system.parts.len() {
                 let jacobian = system.jacobians[j].as_ref().expect("a Newton system has every Jacobian");
                 outer_products(self.operators[j].as_ref(), system.weights[j], jacobian, visit);
@@ -84,12 +87,7 @@ impl Factors {
 }
 
 /// `weight · Kᵀ J K` as outer products, for the `K` of these rows, or for the identity.
-fn outer_products(
-    rows: Option<&Rows>,
-    weight: f64,
-    jacobian: &Jacobian,
-    visit: &mut dyn FnMut(f64, &[(usize, f64)]),
-) {
+fn outer_products(rows: Option<&Rows>, weight: f64, jacobian: &Jacobian, visit: Visit) {
     for (i, &diagonal) in jacobian.diagonal.iter().enumerate().filter(|&(_, &diagonal)| diagonal != 0.0) {
         visit(weight * diagonal, rows.map_or(&[(i, 1.0)][..], |rows| &rows[i]));
     }

@@ -1,37 +1,48 @@
 //! `ssnal deconvolve`.
 
 mod axes;
+mod batch;
+mod excerpt;
+mod file;
 mod model;
 mod report;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::{Context, Result};
+use anyhow::{Result, ensure};
 
-use self::axes::Blur;
+use self::file::{Command, Job};
 use self::model::ModelFlags;
-use self::report::Frames;
 use super::psf::{PsfFlags, SOURCE_HELP, Source};
-use super::run::{Run, SolverFlags, add_resources, conclude};
-use crate::console::{print_report, say, short};
-use crate::files::{ArrayOutput, Selection, read_array};
-use crate::preview;
+use super::run::{Run, SolverFlags, add_resources, conclude, parse_bytes};
+use crate::console::print_report;
+use crate::files::Selection;
 
 const LASSO_TOL: f64 = 1e-4;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A trace, an image or a volume, with any channels and time points
-    image: PathBuf,
+    /// A trace, an image or a volume, with any channels and time points; or several, or a folder of them
+    #[arg(required = true, value_name = "IMAGE")]
+    images: Vec<PathBuf>,
     #[arg(long, value_name = "FILE|MODEL", required = true, help = format!("{SOURCE_HELP}. Repeat it for each channel"))]
     psf: Vec<Source>,
-    /// Where the result goes: .tif, .fits, .png, .npy, .csv, .tsv, .txt or .wav
+    /// Where the result goes: .tif, .fits, .png, .npy, .csv, .tsv, .txt or .wav; or a folder, for a result from each file
     #[arg(long, short, value_name = "OUT.tif")]
     output: PathBuf,
-    /// Draw the input, the result, the residual and the gap's descent
+    /// Draw the input, the result, the residual and the gap's descent; for several files, name a folder
     #[arg(long, value_name = "OUT.png")]
     preview: Option<PathBuf>,
+    /// The format of the results in an output folder [default: that of each file, or the nearest one]
+    #[arg(long, value_parser = ["tif", "fits", "png", "npy", "csv", "tsv", "txt", "wav"])]
+    format: Option<String>,
+    /// Leave out the files that have a result in the output folder
+    #[arg(long)]
+    skip_existing: bool,
+    /// The most memory to hold, such as 2G; larger data are solved in tiles [default: most of what is free]
+    #[arg(long, value_name = "BYTES", value_parser = parse_bytes)]
+    memory_limit: Option<usize>,
     /// Print the report as one JSON object
     #[arg(long)]
     json: bool,
@@ -49,48 +60,30 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let mut taken = vec![arguments.image.clone()];
-    taken.extend(arguments.psf.iter().filter_map(Source::path).chain(arguments.model.files()).cloned());
-    let output = ArrayOutput::prepare(&arguments.output, &taken)?;
-    taken.push(arguments.output.clone());
-    let preview_output =
-        arguments.preview.as_deref().map(|path| preview::prepare(path, &taken)).transpose()?;
-
-    let in_image = || arguments.image.display().to_string();
-    let image = read_array(&arguments.image, &arguments.selection)?.into_dense()?;
-    image.notes.iter().for_each(|note| say("note", note));
-    let stored_shape = image.shape.clone();
-    let mut image = image.squeezed();
-    let models = arguments.psf_flags.models(&arguments.psf)?;
-    let blur = Blur::fit(&mut image, &models, &arguments.psf_flags)?;
-    let deconvolution = arguments.model.deconvolution(&blur, &image.axes)?;
-    let mut scene = image.blank(&image.shape).unsqueezed(&stored_shape);
-    output.check_fits(&scene)?;
-    let (axes, calibration) = (image.axes.clone(), image.calibration.clone());
-    let data = image.into_real().with_context(in_image)?;
-
-    let work = |settings| Ok(deconvolution.solve(&data, &settings)?);
-    let Run { result, seconds, history } = arguments.solver.run(
-        arguments.tol.or(arguments.model.names_the_lasso().then_some(LASSO_TOL)),
-        preview_output.is_some(),
-        work,
-    )?;
-
-    scene.values = result.image.iter().copied().collect();
-    output.write(&scene)?.iter().for_each(|note| say("note", note));
-    let frames =
-        Frames { axes: &axes, separate_axes: &blur.separate_axes, model: &arguments.model, result: &result };
-    frames.remark();
-    let gap = result.frames.iter().map(|frame| frame.solution.gap).fold(0.0, f64::max);
-    if let Some(output) = preview_output {
-        let aspect = calibration.z.zip(calibration.x).map_or(1.0, |(z, x)| z / x);
-        let caption = format!("{} after {} s", result.status, short(seconds, 2));
-        let darkest = data.iter().copied().filter(|value| value.is_finite()).fold(f64::INFINITY, f64::min);
-        let data = data.mapv(|value| if value.is_finite() { value } else { darkest });
-        preview::write(&output, &frames.shown(&data), aspect, &history, &caption)?;
+    let Arguments { images, output, preview, .. } = arguments;
+    let is_batch = batch::is_asked_for(arguments);
+    ensure!(
+        is_batch || arguments.format.is_none() && !arguments.skip_existing,
+        "--format and --skip-existing need a folder for the output; end its name with a slash"
+    );
+    let models = &arguments.psf_flags.models(&arguments.psf)?;
+    let jobs = match is_batch {
+        true => batch::jobs(arguments)?,
+        false => vec![Job { image: images[0].clone(), output: output.clone(), preview: preview.clone() }],
+    };
+    let tol = arguments.tol.or(arguments.model.names_the_lasso().then_some(LASSO_TOL));
+    let Run { result: (mut report, status), seconds, .. } =
+        arguments.solver.run(tol, preview.is_some(), |settings, monitor| {
+            let command = Command { arguments, models, settings: &settings, monitor, is_batch };
+            if is_batch {
+                return Ok(batch::run(&command, &jobs));
+            }
+            let done = command.deconvolve(&jobs[0])?;
+            Ok((done.report, conclude(done.status, done.gap)))
+        })?;
+    if is_batch {
+        add_resources(&mut report, seconds);
     }
-    let mut report = frames.report(gap, arguments.json);
-    add_resources(&mut report, seconds);
     print_report(&report, arguments.json)?;
-    Ok(conclude(result.status, gap))
+    Ok(status)
 }

@@ -2,7 +2,7 @@
 
 use ndarray::{ArrayD, ArrayViewD, Axis};
 use serde_json::{Value, json};
-use ssnal::{Deconvolved, Frame};
+use ssnal::{Frame, Status};
 
 use super::model::ModelFlags;
 use crate::commands::run::describe;
@@ -16,7 +16,7 @@ pub struct Frames<'a> {
     pub axes: &'a str,
     pub separate_axes: &'a [usize],
     pub model: &'a ModelFlags,
-    pub result: &'a Deconvolved,
+    pub all: &'a [Frame],
 }
 
 impl<'a> Frames<'a> {
@@ -29,9 +29,19 @@ impl<'a> Frames<'a> {
             .join(" ")
     }
 
+    /// That of the first frame that has not converged, if any.
+    pub fn status(&self) -> Status {
+        let mut statuses = self.all.iter().map(|frame| frame.solution.status);
+        statuses.find(|&status| status != Status::Converged).unwrap_or(Status::Converged)
+    }
+
+    pub fn gap(&self) -> f64 {
+        self.all.iter().map(|frame| frame.solution.gap).fold(0.0, f64::max)
+    }
+
     /// Prints the notes and warnings. One that all frames have is printed once.
     pub fn remark(&self) {
-        let frames = &self.result.frames;
+        let frames = self.all;
         let kinds: [(&str, Remarks); 2] =
             [("note", |frame| &frame.notes), ("warning", |frame| &frame.warnings)];
         for (kind, of) in kinds {
@@ -47,22 +57,20 @@ impl<'a> Frames<'a> {
         }
     }
 
-    pub fn shown(&self, data: &'a ArrayD<f64>) -> Vec<Shown<'a>> {
+    pub fn shown(&self, arrays: &'a [ArrayD<f64>; 3]) -> Vec<Shown<'a>> {
         let show = |frame: &Frame| {
             let cut = |array: &'a ArrayD<f64>| -> ArrayViewD<'a, f64> {
                 let places = self.separate_axes.iter().zip(&frame.index).rev();
                 places.fold(array.view(), |view, (&axis, &place)| view.index_axis_move(Axis(axis), place))
             };
-            Shown {
-                label: self.label(frame),
-                arrays: [data, &self.result.image, &self.result.residual].map(cut),
-            }
+            Shown { label: self.label(frame), arrays: arrays.each_ref().map(cut) }
         };
-        self.result.frames.iter().take(MAX_SHOWN).map(show).collect()
+        self.all.iter().take(MAX_SHOWN).map(show).collect()
     }
 
     /// A lone frame's fields stand at the top level too. People get the short form.
-    pub fn report(&self, gap: f64, in_full: bool) -> Value {
+    pub fn report(&self, in_full: bool) -> Value {
+        let gap = self.gap();
         let fields = |frame: &Frame| {
             let mut fields = if in_full { describe(&frame.solution) } else { json!({}) };
             let number = |value: f64| if in_full { json!(value) } else { json!(short(value, 5)) };
@@ -88,21 +96,22 @@ impl<'a> Frames<'a> {
             }
             fields["flags"] = json!(self.model.repeating(frame));
             fields["left_out"] = json!(frame.left_out);
+            fields["tiles"] = json!((in_full || frame.tiles > 1).then_some(frame.tiles));
             if in_full {
                 (fields["notes"], fields["warnings"]) = (json!(frame.notes), json!(frame.warnings));
             }
             fields
         };
-        let frames: Vec<Value> = self.result.frames.iter().map(fields).collect();
+        let frames: Vec<Value> = self.all.iter().map(fields).collect();
         let mut report = if let [lone] = &frames[..] { lone.clone() } else { json!({}) };
         if in_full || frames.len() > 1 {
             report["frames"] = json!(frames);
         }
         report["axes"] = json!(self.axes);
-        report["status"] = json!(self.result.status.to_string());
+        report["status"] = json!(self.status().to_string());
         report["gap"] = if in_full { json!(gap) } else { json!(short(gap, 2)) };
         report["applications"] =
-            json!(self.result.frames.iter().map(|frame| frame.solution.applications).sum::<usize>());
+            json!(self.all.iter().map(|frame| frame.solution.applications).sum::<usize>());
         report
     }
 }

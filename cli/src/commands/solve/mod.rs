@@ -76,7 +76,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let preview_output =
         arguments.preview.as_deref().map(|path| preview::prepare(path, &inputs)).transpose()?;
 
-    let work = |settings: Settings| {
+    let work = |settings: Settings, _: &_| {
         let settings = arguments
             .eta_tol
             .into_iter()

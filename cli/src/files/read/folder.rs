@@ -6,9 +6,8 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::read_file;
-use crate::files::pages::reserve;
+use super::sink::Sink;
 use crate::files::{Array, Selection, UNNAMED_AXIS, listed};
-use crate::limits::checked_len;
 
 const EXTENSIONS: [&str; 12] =
     ["tif", "tiff", "png", "jpg", "jpeg", "fits", "fit", "fts", "fz", "npy", "dcm", "ima"];
@@ -45,8 +44,8 @@ impl Name {
 
 pub fn read(folder: &Path, selection: &Selection) -> Result<Array> {
     let (names, mut notes) = slices(folder, selection)?;
-    let slice =
-        |name: &Name| read_file(&folder.join(&name.text), selection).with_context(|| name.text.clone());
+    let whole = Selection { spill: None, ..selection.clone() };
+    let slice = |name: &Name| read_file(&folder.join(&name.text), &whole).with_context(|| name.text.clone());
     let mut stack = slice(&names[0])?.into_dense()?;
     let (slice_shape, mut axes) = (stack.shape.clone(), String::new());
     let outer = outer_axes(&names, &mut notes);
@@ -55,9 +54,10 @@ pub fn read(folder: &Path, selection: &Selection) -> Result<Array> {
     }
     stack.axes.insert_str(0, &axes);
     stack.shape.splice(..0, outer.iter().map(|axis| axis.1));
-    let more = checked_len(&stack.shape)? * stack.parts() - stack.values.len();
-    reserve(&mut stack.values, more);
-    for name in &names[1..] {
+    let reals: Vec<usize> = stack.shape.iter().copied().chain(stack.complex.then_some(2)).collect();
+    let mut sink = Sink::new(selection.spill.as_ref().filter(|_| !stack.complex), &reals, stack.dtype)?;
+    sink.put(0, &stack.values)?;
+    for (place, name) in names.iter().enumerate().skip(1) {
         let next = slice(name)?.into_dense()?;
         ensure!(
             (&next.shape, next.dtype) == (&slice_shape, stack.dtype),
@@ -68,7 +68,7 @@ pub fn read(folder: &Path, selection: &Selection) -> Result<Array> {
             names[0].text,
             stack.dtype
         );
-        stack.values.extend(next.values);
+        sink.put(place * next.values.len(), &next.values)?;
     }
     notes.push(format!(
         "{} files were stacked, from {} to {}",
@@ -77,7 +77,7 @@ pub fn read(folder: &Path, selection: &Selection) -> Result<Array> {
         names[names.len() - 1].text
     ));
     stack.notes.extend(notes);
-    Ok(stack)
+    Ok(sink.fill(stack))
 }
 
 /// The folder's slices in order, and a note on the files that are none.

@@ -13,6 +13,7 @@ mod matrix_market;
 mod npy;
 mod number;
 mod png;
+mod sink;
 mod source;
 mod table;
 mod tiff;
@@ -24,8 +25,9 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use flate2::read::MultiGzDecoder;
 
+pub use self::binary::Stored;
 use self::guard::guarded;
-use self::source::Source;
+use self::source::{Source, check_length};
 use super::{Array, Selection, decode_text};
 use crate::limits::MAX_FILE_BYTES;
 
@@ -46,7 +48,9 @@ pub fn read_array(path: &Path, selection: &Selection) -> Result<Array> {
 
 /// The content of a file or pipe of at most `limit` bytes.
 pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
-    Source::open(path, limit)?.all()
+    let mut source = Source::open(path, limit)?;
+    check_length(source.len as u64, limit)?;
+    source.all()
 }
 
 /// Reads an array from the content of a file.
@@ -63,12 +67,16 @@ fn read_source(mut source: Source, path: &Path, selection: &Selection) -> Result
     let length = source.len;
     let head = &source.bytes_at(0, length.min(HEAD))?[..];
     source.rewind()?;
+    let is_tiff = matches!(head, [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..]);
+    if selection.spill.is_none() || !(is_tiff || head.starts_with(npy::MAGIC)) {
+        check_length(length as u64, MAX_FILE_BYTES)?;
+    }
     let (format, array) = match head {
         [] => bail!("the file is empty"),
-        _ if head.starts_with(npy::MAGIC) => ("npy", npy::read(source, length)),
+        _ if head.starts_with(npy::MAGIC) => ("npy", npy::read_file(source, path, selection)),
         _ if head.starts_with(fits::MAGIC) => ("fits", guarded("FITS", || fits::read(source, selection))),
         [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => ("npz", npy::read_archive(source, selection)),
-        [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => {
+        _ if is_tiff => {
             // The preamble of a DICOM file may be a TIFF header, which need not lead to an image.
             let read = tiff::read(source, selection);
             ("tiff", read.or_else(|error| foreign::check_binary(head, Path::new("")).and(Err(error))))

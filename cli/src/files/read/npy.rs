@@ -2,14 +2,16 @@
 //!
 //! The `npyz` crate has no type for what `numpy.save` writes of a `longdouble` array.
 
-use std::io::Read;
+use std::fs::File;
+use std::io::{Read, Seek};
+use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 
 use super::binary::{Stored, complex_name};
 use super::foreign::{ZARR, ZARR_FILES};
 use super::source::Source;
-use crate::files::{Array, Selection};
+use crate::files::{Array, Disk, Selection, Spill};
 use crate::limits::{MAX_EXPANSION, check_claim, checked_len};
 
 pub const MAGIC: &[u8; 6] = b"\x93NUMPY";
@@ -17,16 +19,45 @@ pub const MAGIC: &[u8; 6] = b"\x93NUMPY";
 const MAX_HEADER: usize = 1 << 16;
 const DAMAGED: &str = "the .npy header is cut short or damaged; save the array again with numpy.save";
 
-/// Reads a .npy stream of at most `length` bytes.
-pub fn read(mut source: impl Read, length: usize) -> Result<Array> {
-    let header = read_header(&mut source).context(DAMAGED)?;
-    let (stored, complex) = number_type(field(&header, "descr").context(DAMAGED)?)?;
-    let shape = field(&header, "shape").and_then(shape).context(DAMAGED)?;
-    let order = field(&header, "fortran_order").context(DAMAGED)?;
-    ensure!(order.starts_with("True") || order.starts_with("False"), DAMAGED);
+struct Header {
+    stored: Stored,
+    complex: bool,
+    shape: Vec<usize>,
+    is_column_major: bool,
+    /// The bytes of its text.
+    len: usize,
+}
 
+impl Header {
+    fn read(source: &mut impl Read) -> Result<Self> {
+        let header = read_header(source).context(DAMAGED)?;
+        let (stored, complex) = number_type(field(&header, "descr").context(DAMAGED)?)?;
+        let shape = field(&header, "shape").and_then(shape).context(DAMAGED)?;
+        let order = field(&header, "fortran_order").context(DAMAGED)?;
+        ensure!(order.starts_with("True") || order.starts_with("False"), DAMAGED);
+        Ok(Self { stored, complex, shape, is_column_major: order.starts_with("True"), len: header.len() })
+    }
+}
+
+/// Reads the .npy file at `path`, or leaves its values there if `selection` says so.
+pub fn read_file(mut source: Source, path: &Path, selection: &Selection) -> Result<Array> {
+    let (header, length) = (Header::read(&mut source)?, source.len);
+    let spill = selection.spill.as_ref().filter(|_| !header.complex && path.is_file());
+    let (count, Some(_)) = Spill::judge(spill, &header.shape)? else {
+        return read_values(source, header, length);
+    };
+    let (Header { stored, shape, is_column_major, .. }, start) = (header, source.stream_position()?);
+    check_claim(count * stored.size, length - start as usize)?;
+    let order = (0..shape.len()).map(|axis| if is_column_major { shape.len() - 1 - axis } else { axis });
+    let on_disk = Some(Disk::new(File::open(path)?, start, stored, &shape, order).into());
+    Ok(Array { dtype: stored.name, on_disk, ..Array::real(shape, Vec::new()) })
+}
+
+/// Reads what follows the header in a stream of at most `length` bytes.
+fn read_values(mut source: impl Read, header: Header, length: usize) -> Result<Array> {
+    let Header { stored, complex, shape, is_column_major, .. } = header;
     let count = checked_len(&shape)? * (1 + usize::from(complex));
-    check_claim(count * stored.size, length.saturating_sub(header.len()))?;
+    check_claim(count * stored.size, length.saturating_sub(header.len))?;
     let mut values = Vec::new();
     stored.read(&mut source, count, &mut values)?;
     let mut notes = Vec::from_iter(stored.rounding_note(&values));
@@ -36,7 +67,7 @@ pub fn read(mut source: impl Read, length: usize) -> Result<Array> {
     }
     let dtype = if complex { complex_name(stored.name) } else { stored.name };
     let array = Array { complex, dtype, notes, ..Array::real(shape, values) };
-    Ok(if order.starts_with("True") { array.into_row_major() } else { array })
+    Ok(if is_column_major { array.into_row_major() } else { array })
 }
 
 /// Reads one member of a .npz archive.
@@ -50,9 +81,10 @@ pub fn read_archive(source: Source, selection: &Selection) -> Result<Array> {
         members.extend(name.strip_suffix(".npy").map(String::from));
     }
     ensure!(!members.is_empty(), "this zip archive holds no .npy array; save a spreadsheet as CSV");
-    let member = archive.by_name(&format!("{}.npy", members[selection.choose_variable(&members)?]))?;
+    let mut member = archive.by_name(&format!("{}.npy", members[selection.choose_variable(&members)?]))?;
     let length = member.size().min(most as u64);
-    read(member, length as usize)
+    let header = Header::read(&mut member)?;
+    read_values(member, header, length as usize)
 }
 
 fn read_header(source: &mut impl Read) -> Option<String> {

@@ -22,7 +22,7 @@ pub struct Source {
 }
 
 impl Source {
-    /// A file or a pipe of at most `limit` bytes. A pipe is read at once.
+    /// A file, or a pipe of at most `limit` bytes, which is read at once.
     pub fn open(path: &Path, limit: u64) -> Result<Self> {
         ensure!(!path.is_dir(), "this is a folder; name a file in it");
         let file = File::open(path).context("cannot open the file")?;
@@ -30,7 +30,6 @@ impl Source {
         if !metadata.is_file() || metadata.len() == 0 {
             return Self::drain(file, limit);
         }
-        check_length(metadata.len(), limit)?;
         Ok(Self { stream: Box::new(BufReader::new(file)), position: 0, len: metadata.len() as usize })
     }
 
@@ -85,7 +84,7 @@ impl Seek for Source {
     }
 }
 
-fn check_length(length: u64, limit: u64) -> Result<()> {
+pub fn check_length(length: u64, limit: u64) -> Result<()> {
     ensure!(length <= limit, "the file is over the limit of {} MiB", limit >> 20);
     Ok(())
 }

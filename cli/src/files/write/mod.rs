@@ -11,7 +11,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 
 pub use self::output::Output;
-use super::Array;
+use super::{Array, Disk};
+use crate::limits::checked_len;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Format {
@@ -29,24 +30,54 @@ pub struct ArrayOutput {
     format: Format,
 }
 
+impl Format {
+    fn of(path: &Path) -> Option<Self> {
+        Some(match path.extension()?.to_string_lossy().to_lowercase().as_str() {
+            "npy" => Self::Npy,
+            "tif" | "tiff" => Self::Tiff,
+            "fits" | "fit" | "fts" => Self::Fits,
+            "png" => Self::Png,
+            "wav" => Self::Wav,
+            "csv" => Self::Text { delimiter: ',' },
+            "tsv" | "txt" => Self::Text { delimiter: '\t' },
+            _ => return None,
+        })
+    }
+}
+
 impl ArrayOutput {
+    /// Whether the extension of `path` names a format.
+    pub fn knows(path: &Path) -> bool {
+        Format::of(path).is_some()
+    }
+
     /// Checks that `path` has a known extension, can be written and is none of `taken`.
     pub fn prepare(path: &Path, taken: &[PathBuf]) -> Result<Self> {
-        let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
-        let format = match extension.as_str() {
-            "npy" => Format::Npy,
-            "tif" | "tiff" => Format::Tiff,
-            "fits" | "fit" | "fts" => Format::Fits,
-            "png" => Format::Png,
-            "wav" => Format::Wav,
-            "csv" => Format::Text { delimiter: ',' },
-            "tsv" | "txt" => Format::Text { delimiter: '\t' },
-            _ => bail!(
+        let Some(format) = Format::of(path) else {
+            bail!(
                 "{}: the output must end in .npy, .tif, .fits, .png, .csv, .tsv, .txt or .wav",
                 path.display()
-            ),
+            );
         };
         Ok(Self { output: Output::prepare(path, taken)?, format })
+    }
+
+    pub fn folder(&self) -> &Path {
+        self.output.folder()
+    }
+
+    /// An array like `input` to gather a result in. It is on disk if that is and the format can be written from there,
+    /// with the `slowest` axes first.
+    pub fn room_for(&self, input: &Array, slowest: &[usize]) -> Result<Array> {
+        let (blank, shape) = (input.blank(&input.shape), &input.shape);
+        if input.on_disk.is_none() || !matches!(self.format, Format::Npy | Format::Tiff) {
+            let len = checked_len(shape).context("only a .tif or .npy file is written piece by piece")?;
+            // Zeros would take no memory until they are written, and the solve must reckon with it.
+            return Ok(Array { values: vec![f64::NAN; len], ..blank });
+        }
+        let order = slowest.iter().copied().chain((0..shape.len()).filter(|axis| !slowest.contains(axis)));
+        let spool = Disk::spool(self.folder(), self.format == Format::Tiff, shape, order)?;
+        Ok(Array { on_disk: Some(spool.into()), ..blank })
     }
 
     /// Checks that the format can hold an array with the shape, axes and kind of `like`.

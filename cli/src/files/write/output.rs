@@ -3,9 +3,15 @@
 use std::fs::{self, File};
 use std::io::BufWriter;
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 use anyhow::{Context, Result, ensure};
 use tempfile::NamedTempFile;
+
+use crate::console::locked;
+
+/// The temporary file that is being written.
+static PENDING: Mutex<Option<PathBuf>> = Mutex::new(None);
 
 /// A path that was found writable.
 pub struct Output {
@@ -45,6 +51,17 @@ impl Output {
         &self.path
     }
 
+    pub fn folder(&self) -> &Path {
+        self.target.parent().unwrap_or(&self.target)
+    }
+
+    /// Removes any file that is half written, for a process that is about to end. No other can be begun.
+    pub fn abandon() {
+        let pending = locked(&PENDING);
+        _ = pending.as_ref().map(fs::remove_file);
+        std::mem::forget(pending);
+    }
+
     /// Lets `fill` write a temporary file beside the target, then renames it.
     pub fn write<T>(&self, fill: impl FnOnce(&mut BufWriter<&File>) -> Result<T>) -> Result<T> {
         let write = || -> Result<T> {
@@ -62,10 +79,11 @@ impl Output {
     }
 
     fn temporary(&self) -> Result<NamedTempFile> {
-        let folder = self.target.parent().context("it names no file")?;
+        let (folder, mut pending) = (self.target.parent().context("it names no file")?, locked(&PENDING));
         // Opened here so that it gets the usual permissions, not those of a private file.
         let created =
             tempfile::Builder::new().prefix(".ssnal-").make_in(folder, |path| File::create_new(path));
+        *pending = created.as_ref().ok().map(|file| file.path().into());
         created.context("its folder does not take new files")
     }
 }

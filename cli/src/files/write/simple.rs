@@ -3,6 +3,7 @@
 use std::io::Write;
 
 use anyhow::{Context, Result, bail};
+use ndarray::ArrayViewD;
 
 use super::narrow;
 use crate::files::{Array, Labels};
@@ -19,7 +20,13 @@ pub fn write_npy(file: &mut impl Write, array: &Array) -> Result<()> {
     file.write_all(b"\x93NUMPY\x01\x00")?;
     file.write_all(&u16::try_from(width + 1)?.to_le_bytes())?;
     writeln!(file, "{header:width$}")?;
-    Ok(array.values.iter().try_for_each(|value| file.write_all(&value.to_le_bytes()))?)
+    let mut write = |values: ArrayViewD<f64>| {
+        Ok(values.iter().try_for_each(|value| file.write_all(&value.to_le_bytes()))?)
+    };
+    match array.on_disk {
+        Some(_) => array.for_bands(&Vec::from_iter(0..array.shape.len()), write),
+        None => write(ndarray::aview1(&array.values).into_dyn()),
+    }
 }
 
 /// Writes each number with the fewest digits that read back exactly. A trace that has an axis gets it back.

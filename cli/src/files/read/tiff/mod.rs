@@ -11,12 +11,15 @@ use tiff::tags::Tag;
 
 use self::page::{Page, UNCOMPRESSED, setting};
 use self::series::Series;
+use super::sink::Sink;
 use super::source::Source;
-use crate::files::pages::reserve;
-use crate::files::{Array, Calibration, Selection};
-use crate::limits::{check_claim, checked_len};
+use crate::files::{Array, Calibration, Selection, Spill};
+use crate::limits::check_claim;
 
 type Tiff = Decoder<Source>;
+
+/// Samples that are read at a time from planes that lie end to end.
+const BLOCK: usize = 1 << 16;
 
 pub fn read(source: Source, selection: &Selection) -> Result<Array> {
     let mut tiff = open(source)?;
@@ -28,24 +31,41 @@ pub fn read(source: Source, selection: &Selection) -> Result<Array> {
     let page = Page::current(&mut tiff)?;
     let planes = description.planes()?.unwrap_or(series.pages.len());
     let (axes, shape) = description.axes(planes, &page);
-    let len = checked_len(&shape)?;
+    let (len, _) = Spill::judge(selection.spill.as_ref(), &shape)?;
     let calibration = description.calibration(resolution(&mut tiff)?);
     let mut notes = Vec::from_iter(display_note(&mut tiff)?.into_iter().chain(description.note.clone()));
     let thumbnails = entries.iter().filter(|entry| entry.thumbnail).count();
     notes.extend((thumbnails > 0).then(|| format!("thumbnail pages skipped: {thumbnails}")));
 
-    let mut values = if planes == series.pages.len() {
-        read_pages(&mut tiff, &page, &series.pages, len)?
+    let start = if planes == series.pages.len() {
+        check_pages(&mut tiff, &page, &series.pages).map(|()| None)?
     } else {
-        read_contiguous(&mut tiff, &page, &series, planes, len)?
+        Some(contiguous_start(&mut tiff, &page, &series, planes, len)?)
     };
     let stored = page.stored()?;
-    notes.extend(stored.rounding_note(&values));
-    if description.signed {
-        values.iter_mut().for_each(|value| *value += f64::from(i16::MIN));
-    }
     let dtype = if description.signed { "int16" } else { stored.name };
-    Ok(Array { dtype, axes, calibration, notes, ..Array::real(shape, values) })
+    let (mut sink, mut rounding) = (Sink::new(selection.spill.as_ref(), &shape, dtype)?, None);
+    let mut put = |at: usize, values: &mut [f64]| {
+        rounding = rounding.take().or_else(|| stored.rounding_note(values));
+        if description.signed {
+            values.iter_mut().for_each(|value| *value += f64::from(i16::MIN));
+        }
+        sink.put(at, values)
+    };
+    if let Some(start) = start {
+        let (mut bytes, mut values) = (tiff.inner().part(start, len * stored.size)?, Vec::new());
+        for at in (0..len).step_by(BLOCK) {
+            values.clear();
+            stored.read(&mut bytes, BLOCK.min(len - at), &mut values)?;
+            put(at, &mut values)?;
+        }
+    }
+    for (place, &index) in series.pages.iter().enumerate().filter(|_| start.is_none()) {
+        seek(&mut tiff, index)?;
+        page.decode(&mut tiff, index, &mut |at, values| put(place * (len / planes) + at, values))?;
+    }
+    notes.extend(rounding);
+    Ok(sink.fill(Array { dtype, axes, calibration, notes, ..Array::real(shape, Vec::new()) }))
 }
 
 fn open(source: Source) -> Result<Tiff> {
@@ -61,9 +81,9 @@ fn seek(tiff: &mut Tiff, index: usize) -> Result<()> {
         .with_context(|| format!("page {index} is followed by none: the file is cut short or damaged"))
 }
 
-/// The `len` samples of the given pages, once it is sure that the file can hold them.
-fn read_pages(tiff: &mut Tiff, first: &Page, pages: &[usize], len: usize) -> Result<Vec<f64>> {
-    let (mut claimed, mut values) = (0, Vec::new());
+/// Makes sure that the pages are alike and that the file can hold them.
+fn check_pages(tiff: &mut Tiff, first: &Page, pages: &[usize]) -> Result<()> {
+    let mut claimed = 0;
     for &index in pages {
         seek(tiff, index)?;
         ensure!(
@@ -74,22 +94,17 @@ fn read_pages(tiff: &mut Tiff, first: &Page, pages: &[usize], len: usize) -> Res
         claimed += first.least_size(tiff).with_context(|| format!("page {}", index + 1))?;
         check_claim(claimed, tiff.inner().len)?;
     }
-    reserve(&mut values, len);
-    for &index in pages {
-        seek(tiff, index)?;
-        first.decode(tiff, &mut values).with_context(|| format!("page {} is damaged", index + 1))?;
-    }
-    Ok(values)
+    Ok(())
 }
 
 /// MetaMorph, and ImageJ for a very large stack, write the first page only, and the other planes follow it.
-fn read_contiguous(
+fn contiguous_start(
     tiff: &mut Tiff,
     page: &Page,
     series: &Series,
     planes: usize,
     len: usize,
-) -> Result<Vec<f64>> {
+) -> Result<usize> {
     let stored = page.stored()?;
     ensure!(
         series.pages.len() == 1 && series.description.contiguous,
@@ -103,9 +118,8 @@ fn read_contiguous(
          not read; save the stack as TIFF from Fiji"
     );
     let start = tiff.get_tag_u64_vec(Tag::StripOffsets)?.first().map_or(usize::MAX, |&start| start as usize);
-    let mut values = Vec::new();
-    stored.read(tiff.inner().part(start, len * stored.size)?, len, &mut values)?;
-    Ok(values)
+    check_claim(len * stored.size, tiff.inner().len.saturating_sub(start))?;
+    Ok(start)
 }
 
 /// What to tell the user if a viewer shows other values than the stored ones.

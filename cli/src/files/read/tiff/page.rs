@@ -12,7 +12,7 @@ use tiff::tags::{ByteOrder, Tag};
 
 use super::Tiff;
 use crate::files::read::binary::{Stored, unpack_bits};
-use crate::limits::{MAX_EXPANSION, check_claim, checked_len};
+use crate::limits::{MAX_EXPANSION, check_claim, checked_len, checked_len_on_disk};
 
 pub const UNCOMPRESSED: u16 = 1;
 const LZW: u16 = 5;
@@ -23,6 +23,9 @@ const ZSTD: u16 = 50000;
 const OLD_ZSTD: u16 = 34926;
 /// Zstandard writes 128 KiB of one byte in four.
 const ZSTD_EXPANSION: usize = 1 << 15;
+
+/// The bytes of an uncompressed strip that are read at a time.
+const BAND: usize = 1 << 20;
 
 const NO_PREDICTOR: u16 = 1;
 const HORIZONTAL_PREDICTOR: u16 = 2;
@@ -67,7 +70,7 @@ impl Page {
             kind,
             big_endian: tiff.byte_order() == ByteOrder::BigEndian,
         };
-        checked_len(&[page.height, page.width, page.samples])?;
+        checked_len_on_disk(&[page.height, page.width, page.samples])?;
         Ok(page)
     }
 
@@ -94,34 +97,54 @@ impl Page {
         Ok(least)
     }
 
-    /// Appends the current page's samples to `values`.
-    pub fn decode(&self, tiff: &mut Tiff, values: &mut Vec<f64>) -> Result<()> {
-        let chunks = Chunks::current(tiff, self)?;
-        let (stored, start) = (self.stored()?, values.len());
+    /// Gives `put` the samples of the current page, which has this `number` from 0, and their place in it.
+    pub fn decode(
+        &self,
+        tiff: &mut Tiff,
+        number: usize,
+        put: &mut dyn FnMut(usize, &mut [f64]) -> Result<()>,
+    ) -> Result<()> {
+        let damaged = || format!("page {} is damaged", number + 1);
+        let chunks = Chunks::current(tiff, self).with_context(damaged)?;
         let (mut buffer, mut samples) = (Vec::new(), Vec::new());
         for (index, &(offset, length)) in chunks.places.iter().enumerate() {
             let (plane, top, left) = chunks.corner(index, self);
-            let rows = chunks.rows(index, self);
-            buffer.resize(rows * chunks.row_bytes, 0);
-            decompress(chunks.compression, &tiff.inner().bytes_at(offset, length)?, &mut buffer)?;
-            let row_start = |y: usize| start + (plane * self.height + y) * self.width * chunks.depth;
-            values.resize(values.len().max(row_start(top + rows)), 0.0);
-            let used = chunks.width.min(self.width - left) * chunks.depth;
-            for (y, row) in (top..).zip(buffer.chunks_mut(chunks.row_bytes)) {
-                samples.clear();
-                if self.bits == 8 * stored.size {
-                    self.undo_prediction(&chunks, row)?;
-                    stored.read(&*row, used, &mut samples)?;
-                } else {
-                    ensure!(
-                        chunks.predictor == NO_PREDICTOR,
-                        "a predictor needs 8, 16, 32 or 64-bit samples"
-                    );
-                    samples.extend(self.unpack(row).take(used));
+            let (rows, used) = (chunks.rows(index, self), chunks.width.min(self.width - left) * chunks.depth);
+            // One uncompressed strip may hold a page that is larger than memory.
+            let band =
+                if chunks.compression == UNCOMPRESSED { BAND.div_ceil(chunks.row_bytes) } else { rows };
+            for first in (0..rows).step_by(band) {
+                buffer.resize(band.min(rows - first) * chunks.row_bytes, 0);
+                let length = if band < rows { buffer.len() } else { length };
+                let bytes = tiff.inner().bytes_at(offset + first * chunks.row_bytes, length);
+                bytes
+                    .and_then(|bytes| decompress(chunks.compression, &bytes, &mut buffer))
+                    .with_context(damaged)?;
+                for (y, row) in (top + first..).zip(buffer.chunks_mut(chunks.row_bytes)) {
+                    self.decode_row(&chunks, row, used, &mut samples).with_context(damaged)?;
+                    put(((plane * self.height + y) * self.width + left) * chunks.depth, &mut samples)?;
                 }
-                values[row_start(y) + left * chunks.depth..][..used].copy_from_slice(&samples);
             }
         }
+        Ok(())
+    }
+
+    /// Sets `samples` to the first `count` of a row.
+    fn decode_row(
+        &self,
+        chunks: &Chunks,
+        row: &mut [u8],
+        count: usize,
+        samples: &mut Vec<f64>,
+    ) -> Result<()> {
+        let stored = self.stored()?;
+        samples.clear();
+        if self.bits == 8 * stored.size {
+            self.undo_prediction(chunks, row)?;
+            return stored.read(&*row, count, samples);
+        }
+        ensure!(chunks.predictor == NO_PREDICTOR, "a predictor needs 8, 16, 32 or 64-bit samples");
+        samples.extend(self.unpack(row).take(count));
         Ok(())
     }
 
@@ -203,7 +226,9 @@ impl Chunks {
         let (width, height) = tiff.chunk_dimensions();
         let (width, height) = (width as usize, page.height.min(height as usize));
         let depth = if page.planar { 1 } else { page.samples };
-        checked_len(&[height, width, depth])?;
+        // A compressed chunk is decoded whole.
+        let within_limits = if compression == UNCOMPRESSED { checked_len_on_disk } else { checked_len };
+        within_limits(&[height, width, depth])?;
         let expected = page.width.div_ceil(width) * page.height.div_ceil(height) * (page.samples / depth);
         ensure!(
             places.len() == expected,
