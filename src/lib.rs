@@ -44,11 +44,3 @@ mod manual {
     #[doc = include_str!("../docs/terms.md")]
     struct Terms;
 }
-
-pub(crate) fn knob(name: &'static str, default: f64) -> f64 {
-    static KNOBS: std::sync::LazyLock<std::collections::HashMap<String, f64>> =
-        std::sync::LazyLock::new(|| {
-            std::env::vars().filter_map(|(k, v)| Some((k, v.parse().ok()?))).collect()
-        });
-    KNOBS.get(name).copied().unwrap_or(default)
-}

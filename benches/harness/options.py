@@ -21,6 +21,7 @@ SUITES = {
     "spots": "spot detection against Richardson-Lucy",
     "quality": "the error of deconvolution against tuned Richardson-Lucy and Wiener",
     "pictures": "the time of deconvolution against Richardson-Lucy",
+    "large": "the time and memory of a large stack under a memory limit",
     "dask": "scaling over Dask workers",
 }
 SKIPPABLE = ("method_ssnal", "fista", "pylops", "spgl1", "ladmm", "admm", "skglm", "celer", "apg")

@@ -82,3 +82,17 @@ def test_the_reported_flags_repeat_the_result(ssnal, tmp_path):
     )
     assert report["prior"] == again["prior"] != "points" and report["gap"] <= report["tol"] == 1e-3
     np.testing.assert_allclose(np.load(tmp_path / "y.npy"), np.load(tmp_path / "x.npy"), atol=0.2)
+
+
+def test_the_planes_of_a_file_fill_a_grid_of_psfs(ssnal, tmp_path):
+    psfs = np.stack([ndimage.gaussian_filter(np.pad([[1.0]], 10), sigma) for sigma in (1, 2)])
+    right = np.clip((np.arange(48) + 0.5) / 24 - 0.5, 0, 1)
+    image = ndimage.convolve(SCENE * (1 - right), psfs[0]) + ndimage.convolve(SCENE * right, psfs[1])
+    np.save(tmp_path / "a.npy", image + np.random.default_rng(0).normal(100, 1, SCENE.shape))
+    tifffile.imwrite(tmp_path / "k.tif", psfs.astype("f4"))
+    for sources in ["--psf", "k.tif"], ["--psf", "gaussian:1", "--psf", "gaussian:2"]:
+        ssnal.report("deconvolve", "a.npy", *sources, "--psf-grid", "1,2", "-o", "x.npy")
+        assert_sharp(np.load(tmp_path / "x.npy"))
+    assert "2 PSFs for a grid of [2, 2]" in ssnal.refusal(
+        "deconvolve", "a.npy", "--psf", "k.tif", "--psf-grid", "2,2", "-o", "x.npy"
+    )

@@ -42,6 +42,11 @@ fn deconvolve<'py>(
 pub fn stated(psfs: &[Reals<'_>], channel_axis: Option<usize>, choices: &Dict<'_>) -> Result<Deconvolution> {
     let mut psfs =
         psfs.iter().map(|psf| Psf::new(psf.as_array())).collect::<std::result::Result<Vec<_>, _>>()?;
+    if let Some(grid) = choices.get_item("psf_grid")? {
+        let grid: Vec<usize> = grid.extract()?;
+        let cells = psfs.chunks(grid.iter().product::<usize>().max(1));
+        psfs = cells.map(|cells| Psf::grid(&grid, cells.to_vec())).collect::<std::result::Result<_, _>>()?;
+    }
     let mut deconvolution = match channel_axis {
         Some(axis) => Deconvolution::per_channel(psfs, axis),
         None => Deconvolution::new(psfs.remove(0)),
@@ -69,6 +74,7 @@ pub fn stated(psfs: &[Reals<'_>], channel_axis: Option<usize>, choices: &Dict<'_
             "debias" => deconvolution.debias(value.extract()?),
             "separate_axes" => deconvolution.separate_axes(&value.extract::<Vec<usize>>()?),
             "memory_limit" => deconvolution.memory_limit(value.extract()?),
+            "psf_grid" => deconvolution,
             name => return Err(unknown(name).into()),
         };
     }

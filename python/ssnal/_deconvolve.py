@@ -27,6 +27,7 @@ def deconvolve(
     separate_axes: int | Sequence[int] = (),
     shared_axes: int | Sequence[int] = (),
     channel_axis: int | None = None,
+    psf_grid: int | Sequence[int] | None = None,
     boundary: Boundary | Literal["open"] | None = None,
     nonnegative: bool | None = None,
     background: float | str | None = None,
@@ -73,6 +74,9 @@ def deconvolve(
         Separate axes along which the frames share all that is chosen, so that a film does not flicker.
     channel_axis
         A separate axis with a PSF for each index. `psf` is then a sequence of them.
+    psf_grid
+        The PSF changes over the field. This is the number of equal cells along each axis, and `psf` holds the
+        PSF at the centre of each, row by row.
     boundary
         "periodic", "zero" or "symmetric". By default it is "open": a margin is solved for too, and cut off.
     nonnegative

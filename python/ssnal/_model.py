@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -94,10 +95,33 @@ def state(ndim: int, psf: Any, options: Mapping[str, Any]) -> Model:
         kernels, channel_axis = psf, axis_index("channel_axis", channel_axis, ndim)
     steps = {step: options[name] for name, step in _PSF_STEPS.items() if name in options}
     steps["centre"] = centre is not None and flag("centre_psf", centre)
+    cells = 1
+    if options.get("psf_grid") is not None:
+        grid = choices["psf_grid"] = [
+            count("each of psf_grid", n, 1) for n in np.atleast_1d(options["psf_grid"])
+        ]
+        kernels, cells = [cell for kernel in kernels for cell in _cells(kernel, grid)], math.prod(grid)
     prepared = [prepare_psf(kernel, **steps) for kernel in kernels]
     for kernel, _ in prepared if centre is None else ():
         _warn_if_off_centre(kernel)
-    return Model([kernel for kernel, _ in prepared], channel_axis, choices, [notes for _, notes in prepared])
+    where = "in the grid's first cell, " if cells > 1 else ""
+    notes = [[where + note for note in steps] for _, steps in prepared[::cells]]
+    return Model([kernel for kernel, _ in prepared], channel_axis, choices, notes)
+
+
+def _cells(psfs: Any, grid: list[int]) -> list[Any]:
+    """The PSFs of a grid row by row, from a flat or a nested sequence of them."""
+    cells = [psfs]
+    while cells and _depth(cells[0]) > len(grid):
+        cells = [cell for row in cells for cell in row]
+    if not cells or len(cells) != math.prod(grid):
+        raise ValueError(f"there are {len(cells)} PSFs for a psf_grid of {grid}; give one for each cell")
+    return cells
+
+
+def _depth(values: Any) -> int:
+    """The number of axes, also of a list of arrays that differ in size."""
+    return 1 + _depth(values[0]) if isinstance(values, list | tuple) and values else np.ndim(values)
 
 
 def with_nan(image: Any, name: str = "image") -> Array:

@@ -42,7 +42,7 @@ def test_the_site_builds_and_its_search_finds_every_public_item(tmp_path):
 
 
 def test_the_dask_benchmark_runs(tmp_path):
-    small = ["--side", "200", "--chunk", "50", "--occupied", "1", "--memory-limit", "1000"]
+    small = ["--side", "200", "--chunk", "50"]
     command = [sys.executable, ROOT / "benches/dask_scaling.py", *small, "--folder", tmp_path]
     assert "speed-up" in subprocess.check_output(command, text=True, timeout=300)
 

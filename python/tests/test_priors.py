@@ -1,5 +1,7 @@
 """The prior that `ssnal.deconvolve` chooses, judged against the truth."""
 
+import warnings
+
 import numpy as np
 import pytest
 import ssnal
@@ -175,3 +177,36 @@ def test_a_stop_during_the_choice_is_reported(rng, options):
 def test_bad_priors_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         ssnal.deconvolve(CLOUD, PSF, **options)
+
+
+def varying_blur(scene, psfs):
+    """Each pixel spreads by the interpolation of the PSFs at the centres of the cells around it."""
+    rows, columns = len(psfs), len(psfs[0])
+
+    def tent(index, cell, cells):
+        return np.interp((index + 0.5) / 80 * cells - 0.5, range(cells), np.eye(cells)[cell])
+
+    return sum(
+        ndimage.convolve(scene * tent(Y, i, rows) * tent(X, j, columns), psfs[i][j], mode="reflect")
+        for i, j in np.ndindex(rows, columns)
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"), [("stars", {}), ("stars", {"lambda_ratio": 0.01, "l2": 0}), ("tiles", {})]
+)
+def test_a_grid_of_psfs_restores_the_whole_field(rng, kind, options):
+    psfs = [[ssnal.gaussian_psf([tall, wide]) for wide in (0.8, 1.4, 2.2)] for tall in (2.0, 0.9)]
+    scene = stars(rng) if kind == "stars" else 400.0 * ((Y // 9 + X // 11) % 2)
+    image = rng.poisson(varying_blur(scene, psfs) + 10)
+    result = ssnal.deconvolve(image, psfs, psf_grid=(2, 3), **options)
+    with warnings.catch_warnings(action="ignore"):
+        uniform = ssnal.deconvolve(image, PSF, **options)
+    assert result.status == "converged" and error(result, scene) < 0.6 * error(uniform, scene)
+
+
+def test_a_grid_needs_a_psf_for_each_cell():
+    with pytest.raises(ValueError, match=r"5 PSFs for a psf_grid of \[2, 3\]"):
+        ssnal.deconvolve(np.ones((20, 20)), [PSF] * 5, psf_grid=(2, 3))
+    with pytest.raises(ValueError, match="finer than the image"):
+        ssnal.deconvolve(np.ones((2, 20)), [PSF] * 3, psf_grid=(3, 1))

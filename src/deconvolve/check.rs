@@ -92,6 +92,12 @@ impl Deconvolution {
         }
         let frame: Vec<usize> =
             (0..shape.len()).filter(|axis| !outer.contains(axis)).map(|a| shape[a]).collect();
+        for grid in self.psfs.iter().filter_map(|psf| psf.grid_shape()) {
+            require!(
+                grid.iter().zip(&frame).all(|(cells, len)| cells <= len),
+                "a grid of {grid:?} PSFs is finer than the image of {frame:?}; give fewer"
+            );
+        }
         let maps = [
             ("mask", self.mask.as_ref().map(|mask| mask.shape())),
             ("variance", self.variance.as_ref().map(|variance| variance.shape())),

@@ -1,9 +1,7 @@
 //! The operators between the unknowns, the scene and the recorded image.
 
 use ndarray::{ArrayD, Slice};
-use ssnal_operators::{
-    Boundary, LinearOperator, Operator, convolution, crop, dct, diagonal, identity, wavelet,
-};
+use ssnal_operators::{Boundary, LinearOperator, Operator, crop, dct, diagonal, identity, wavelet};
 
 use super::rough::Margins;
 use super::{Basis, Deconvolution, Psf};
@@ -76,7 +74,7 @@ impl Imaging {
         let padded: Vec<usize> =
             (0..shape.len()).map(|axis| starts[axis] + shape[axis] + ends[axis]).collect();
         let crop = model.boundary.is_none().then(|| crop(&padded, &starts, &ends)).transpose()?;
-        let blur = convolution(&padded, psf.values(), beyond)?;
+        let blur = psf.blur(&padded, Some(&margins), beyond)?;
         let blur = crop.as_ref().map_or(Ok(blur.clone()), |crop| crop.product(&blur))?;
         Ok(Self { margins, blur, beyond, crop })
     }
@@ -102,7 +100,7 @@ impl Imaging {
         let (synthesis, weights) = if model.in_pixels() {
             // Both penalties count a pixel by the share c of its light that is recorded; otherwise light
             // from outside would pile up on the border. With x = u/√c they become λ√c|u| + (μ/2)u².
-            let record = crop.product(&convolution(padded, &psf.values().abs(), self.beyond)?)?;
+            let record = crop.product(&psf.magnitudes().blur(padded, Some(&self.margins), self.beyond)?)?;
             let coverage = record.apply_adjoint_array(&ArrayD::ones(crop.output_shape()))?;
             let weights = coverage.mapv_into(|share| share.clamp(LEAST_COVERAGE, 1.0).sqrt());
             (diagonal(&weights.recip())?, Some(weights))

@@ -28,6 +28,8 @@ const SIDES: [usize; 3] = [1 << 16, 256, 96];
 const OVERLAP: usize = 6;
 /// A tile's side is at least this many overlaps.
 const OVERLAPS_PER_SIDE: usize = 8;
+/// A tile has one PSF, so there are this many along each cell of a grid of PSFs.
+const TILES_PER_CELL: usize = 3;
 
 /// `steps`, or more where they cost next to nothing.
 pub fn effort(steps: usize, helix: &Helix) -> usize {
@@ -53,7 +55,7 @@ impl Pilot {
         margins: &[(usize, usize)],
         watch: &Watch,
     ) -> Result<Self, Error> {
-        let tiling = Tiling::new(picture.signal.shape(), margins);
+        let tiling = Tiling::new(picture.signal.shape(), margins, picture.psf.grid_shape());
         let helix = Helix::new(&tiling.patch_shape(), 1, picture.psf);
         let zeros = || ArrayD::zeros(tiling.grid.clone());
         let dual = |(transform, _)| {
@@ -63,15 +65,21 @@ impl Pilot {
         let duals = prior.transforms().map(dual).collect::<Result<_, Error>>()?;
         let points = (prior.is_extended() && prior.points > 0.0).then(zeros);
         let pilot = Mutex::new(Self { scene: zeros(), weights: zeros() + 1.0, points, duals });
-        tiling.tiles().par_chunks(2).try_for_each(|pair| -> Result<(), Error> {
+        // Two tiles are solved at the price of one, if they have one PSF.
+        let varies = picture.psf.grid_shape().is_some();
+        tiling.tiles().par_chunks(if varies { 1 } else { 2 }).try_for_each(|pair| -> Result<(), Error> {
             if watch.is_stopped() {
                 return Ok(());
             }
             let patches: Vec<Patch> =
                 pair.iter().map(|tile| Patch::new(picture, &tile.window, &tiling.margins)).collect();
-            let stage = Stage::new(&helix, picture, [&patches[..1], &patches[patches.len() - 1..]]);
+            let local = varies.then(|| {
+                Helix::new(&tiling.patch_shape(), 1, &picture.psf.within(&tiling.shape, &pair[0].window))
+            });
+            let helix = local.as_ref().unwrap_or(&helix);
+            let stage = Stage::new(helix, picture, [&patches[..1], &patches[patches.len() - 1..]]);
             let rough = restore(&stage, prior, watch)?;
-            pilot.lock().expect("no tile panics").take(&rough, &helix, pair);
+            pilot.lock().expect("no tile panics").take(&rough, helix, pair);
             Ok(())
         })?;
         Ok(pilot.into_inner().expect("no tile panics"))
@@ -139,12 +147,15 @@ struct Tiling {
 }
 
 impl Tiling {
-    fn new(shape: &[usize], margins: &[(usize, usize)]) -> Self {
+    fn new(shape: &[usize], margins: &[(usize, usize)], cells: Option<&[usize]>) -> Self {
         let along = |rule: &dyn Fn(usize) -> usize| (0..shape.len()).map(rule).collect::<Vec<_>>();
         let side = SIDES[shape.iter().filter(|&&len| len > 1).count().clamp(1, SIDES.len()) - 1];
         let overlaps = along(&|a| margins[a].0.max(margins[a].1) + OVERLAP);
         let mut counts = along(&|a| (shape[a] / side.max(OVERLAPS_PER_SIDE * overlaps[a])).max(1));
-        // Two tiles are solved at the price of one.
+        for (a, &cells) in cells.unwrap_or_default().iter().enumerate().filter(|(_, cells)| **cells > 1) {
+            counts[a] = counts[a].max((TILES_PER_CELL * cells).min(shape[a] / (2 * overlaps[a])));
+        }
+        // A lone tile costs as much as two.
         let longest = (0..shape.len()).max_by_key(|&a| shape[a] / overlaps[a]).unwrap_or(0);
         if counts.iter().all(|&count| count == 1)
             && shape[longest] >= 2 * OVERLAPS_PER_SIDE * overlaps[longest]

@@ -1,7 +1,7 @@
 //! The certified solve under a prior, with the weights and the start that a pilot gives.
 
 use ndarray::{ArrayD, Zip};
-use ssnal_operators::{Boundary, Operator, convolution};
+use ssnal_operators::{Boundary, Operator};
 
 use super::frame::Fit;
 use super::imaging::{Imaging, Unknowns};
@@ -47,8 +47,7 @@ impl Deconvolution {
         let (problem, forward, to_scene, tol) = if prior.is_extended() {
             // Unknowns that are hardly seen would make the proof ten to a hundred times as dear. So the margin
             // mirrors the field of view, and what the pilot found there beyond that is taken off the data.
-            let forward =
-                convolution(signal.shape(), psf.values(), self.boundary.unwrap_or(Boundary::Symmetric))?;
+            let forward = psf.blur(signal.shape(), None, self.boundary.unwrap_or(Boundary::Symmetric))?;
             let (start, weights) = (imaging.inside(&scene), imaging.inside(&{ weights }));
             let duals: Vec<_> = duals.into_iter().map(|dual| imaging.inside(&dual) * scale).collect();
             drop((scene, imaging));

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use ndarray::ArrayD;
-use ssnal_operators::{Boundary, LinearOperator, convolution};
+use ssnal_operators::{Boundary, LinearOperator};
 
 use super::frame::Fit;
 use super::imaging::{Imaging, Unknowns};
@@ -133,8 +133,7 @@ impl Deconvolution {
         let shape = signal.shape().to_vec();
         let widths: Vec<f64> =
             shape.iter().map(|&len| PEDESTAL_WIDTH.0.min(PEDESTAL_WIDTH.1 * len as f64)).collect();
-        let blur =
-            |psf: &Psf| convolution(&shape, psf.values(), self.boundary.unwrap_or(Boundary::Symmetric));
+        let blur = |psf: &Psf| psf.blur(&shape, None, self.boundary.unwrap_or(Boundary::Symmetric));
         let pedestal = blur(&Psf::gaussian(&widths)?)?.apply_array(&*signal)?;
         *signal -= &blur(psf)?.apply_array(&pedestal)?;
         Ok(pedestal)

@@ -76,6 +76,13 @@ impl Door {
         self.call(meter, self.cost.column, y, |y| self.operator.apply_sparse(&[(index, 1.0)], y))
     }
 
+    /// `out = AᵀA x` by the operator's shortcut, which may be less exact than its halves. It counts as both of them.
+    pub fn normal(&self, meter: &mut Meter, x: &[f64], out: &mut [f64]) -> Step {
+        let half = self.cost.normal.map_or(self.cost.application, |cost| 0.5 * cost);
+        self.call(meter, half, &mut [], |_| Ok(()))?;
+        self.call(meter, half, out, |out| self.operator.apply_normal(x, out))
+    }
+
     /// `AᵀA x`.
     pub fn gram_times(&self, meter: &mut Meter, x: &[f64]) -> Step<Vec<f64>> {
         let (mut image, mut product) = (vec![0.0; self.rows()], vec![0.0; x.len()]);
@@ -110,6 +117,8 @@ fn cost_with_passes(operator: &Operator) -> Cost {
         [operator.input_shape(), operator.output_shape()].map(|shape| shape.iter().product::<usize>() as f64);
     let known = operator.cost().filter(|cost| cost.application.is_finite() && cost.application >= 0.0);
     let cost = known.unwrap_or(Cost::new(UNKNOWN_COST.0 + UNKNOWN_COST.1 * (rows + columns)));
-    Cost::new(cost.application + PASS_COST * (rows + columns))
-        .with_column(cost.column.min(cost.application).max(0.0) + PASS_COST * rows)
+    let with_passes = Cost::new(cost.application + PASS_COST * (rows + columns))
+        .with_column(cost.column.min(cost.application).max(0.0) + PASS_COST * rows);
+    let normal = cost.normal.filter(|&normal| normal >= 0.0);
+    normal.map_or(with_passes, |normal| with_passes.with_normal(normal + PASS_COST * 2.0 * columns))
 }

@@ -44,6 +44,10 @@ impl<X: Scalar, Y: Scalar> LinearOperator for RealView<X, Y> {
         self.operator.apply_adjoint(cast_slice(y), cast_slice_mut(x))
     }
 
+    fn apply_normal(&self, x: &[f64], out: &mut [f64]) -> Result<(), OperatorError> {
+        self.operator.apply_normal(cast_slice(x), cast_slice_mut(out))
+    }
+
     /// The entries must be sorted, so that the two parts of a complex value meet.
     fn apply_sparse(&self, entries: &[(usize, f64)], y: &mut [f64]) -> Result<(), OperatorError> {
         let joined = entries.chunk_by(|a, b| a.0 / X::PARTS == b.0 / X::PARTS).map(|parts| {
@@ -103,7 +107,8 @@ impl LinearOperator for ScaledRows {
         self.operator.apply_sparse(entries, y).map(|()| self.scale(y))
     }
 
+    /// The scales hide any shortcut to `AᵀA`.
     fn cost(&self) -> Option<Cost> {
-        self.operator.cost()
+        self.operator.cost().map(|cost| Cost::new(cost.application).with_column(cost.column))
     }
 }

@@ -1,9 +1,15 @@
 //! Terms against closed forms, by each method alone, and the copies that stand in for black boxes.
 
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
 use fastrand::Rng;
 use ssnal::losses::{Absolute, Loss};
 use ssnal::ndarray::{Array1, Array2};
-use ssnal::operators::{Boundary, convolution, fft, gradient, identity, restriction};
+use ssnal::operators::{
+    Boundary, Cost, LinearOperator, OperatorError, convolution, fft, gradient, identity, restriction,
+};
 use ssnal::{Method, Operator, Problem, Route, Settings, Status, Term};
 
 use crate::case::{Case, METHODS, assert_near, converged};
@@ -141,4 +147,58 @@ fn an_exact_fit_that_no_term_resists_is_optimal() {
     let flat = Problem::new(identity(&[6, 7]).unwrap(), &Array2::from_elem((6, 7), 3.0))
         .term(Term::total_variation(1.0));
     assert_near(converged(flat.solve(&Settings::default())).x, &[3.0; 42], 1e-6);
+}
+
+/// A dear operator whose shortcut to `AᵀA` is slightly wrong, as a Toeplitz embedding is.
+struct WithShortcut {
+    operator: Operator,
+    /// Those of the two halves, and of the shortcut.
+    calls: Arc<[AtomicUsize; 2]>,
+}
+
+impl LinearOperator for WithShortcut {
+    type Input = f64;
+    type Output = f64;
+
+    fn input_shape(&self) -> &[usize] {
+        self.operator.input_shape()
+    }
+
+    fn output_shape(&self) -> &[usize] {
+        self.operator.output_shape()
+    }
+
+    fn apply(&self, x: &[f64], y: &mut [f64]) -> Result<(), OperatorError> {
+        self.calls[0].fetch_add(1, Relaxed);
+        self.operator.apply(x, y)
+    }
+
+    fn apply_adjoint(&self, y: &[f64], x: &mut [f64]) -> Result<(), OperatorError> {
+        self.calls[0].fetch_add(1, Relaxed);
+        self.operator.apply_adjoint(y, x)
+    }
+
+    fn apply_normal(&self, x: &[f64], out: &mut [f64]) -> Result<(), OperatorError> {
+        self.calls[1].fetch_add(1, Relaxed);
+        self.operator.apply_normal(x, out).map(|()| out.iter_mut().for_each(|value| *value *= 1.001))
+    }
+
+    fn cost(&self) -> Option<Cost> {
+        Some(Cost::new(1e6).with_normal(1e6))
+    }
+}
+
+#[test]
+fn a_shortcut_to_the_normal_operator_is_used_and_counted_but_not_trusted() {
+    let mut rng = Rng::with_seed(3);
+    let matrix = Array2::from_shape_vec((90, 120), normals::<f64>(&mut rng, 90 * 120)).unwrap();
+    let data = matrix.dot(&Array1::from_shape_fn(120, |i| f64::from(i / 25 % 2 == 0)));
+    let (operator, calls) = (ssnal::operators::matrix(&matrix).unwrap(), Arc::default());
+    let settings = Settings::default().tol(1e-8).method(Method::Fista);
+    let solve =
+        |operator| converged(Problem::new(operator, &data).term(Term::total_variation(5.0)).solve(&settings));
+    let short = solve(Operator::new(WithShortcut { operator: operator.clone(), calls: Arc::clone(&calls) }));
+    let [halves, shortcuts] = [0, 1].map(|kind| calls[kind].load(Relaxed));
+    assert!(shortcuts > 20 && short.applications == halves + 2 * shortcuts, "{halves} and {shortcuts}");
+    assert_near(short.x, solve(operator).x.as_slice().unwrap(), 1e-3);
 }

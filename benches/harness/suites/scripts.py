@@ -14,13 +14,16 @@ SCRIPTS = {
     "spots": "benches/spots.py",
     "quality": "benches/quality.py",
     "pictures": "benches/quality.py",
+    "large": "benches/large.py",
     "dask": "benches/dask_scaling.py",
 }
 
 
 def run(bench: Bench, name: str) -> None:
-    arguments = {"spots": [str(bench.binary)], "pictures": ["--time", "--large"]}.get(name, [])
-    imports_ssnal = name not in ("kernels", "spots")
+    arguments = {"spots": [bench.binary], "large": [bench.binary], "pictures": ["--time", "--large"]}.get(
+        name, []
+    )
+    imports_ssnal = name not in ("kernels", "spots", "large")
     environment = os.environ | ({"PYTHONPATH": str(bench.package_folder)} if imports_ssnal else {})
     command = [sys.executable, str(ROOT / SCRIPTS[name]), *arguments]
     done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True)

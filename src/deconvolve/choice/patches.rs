@@ -20,6 +20,11 @@ fn side_bounds(shape: &[usize]) -> (usize, usize) {
     SIDES[shape.iter().filter(|&&len| len > 1).count().clamp(1, SIDES.len()) - 1]
 }
 
+/// The side of the smallest patch of a frame.
+pub fn least_side(shape: &[usize]) -> usize {
+    side_bounds(shape).0
+}
+
 /// The shape of the largest patch of a frame.
 pub fn widest_patch(shape: &[usize]) -> Vec<usize> {
     shape.iter().map(|&len| len.min(side_bounds(shape).1)).collect()

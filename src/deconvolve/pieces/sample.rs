@@ -4,12 +4,12 @@
 use super::Read;
 use super::series::Series;
 use crate::deconvolve::Background;
-use crate::deconvolve::choice::{Activity, Choice, draw, widest_patch};
+use crate::deconvolve::choice::{Activity, Choice, draw, least_side, widest_patch};
 use crate::deconvolve::imaging::margins;
 use crate::deconvolve::survey::{Observed, Surface, SurfaceFit};
 use crate::deconvolve::watch::Watch;
 use crate::deconvolve::window::{Window, lattice, whole};
-use crate::{Error, Settings};
+use crate::{Error, Psf, Settings};
 
 /// The most pixels that a choice is made from.
 pub const SAMPLE: usize = 1 << 20;
@@ -35,7 +35,16 @@ impl Series<'_> {
     /// Frames, and windows of them.
     fn candidates<'g>(&self, group: &'g [Vec<usize>]) -> Vec<(&'g [usize], Window)> {
         let frames = evenly(group, CANDIDATES.1);
-        let blocks = self.blocks(SAMPLE / group.len().min(SAMPLED_FRAMES), CANDIDATES.0 / frames.len());
+        let most = CANDIDATES.0 / frames.len();
+        let blocks = match self.model.psfs.iter().find_map(Psf::grid_shape) {
+            Some(cells) => {
+                let side =
+                    |(&len, cells): (&usize, &usize)| (len / cells).max(least_side(&self.frame)).min(len);
+                let sides = self.frame.iter().zip(cells).map(side).zip(widest_patch(&self.frame));
+                lattice(&self.frame, &sides.map(|(side, widest)| side.min(widest)).collect::<Vec<_>>(), most)
+            }
+            None => self.blocks(SAMPLE / group.len().min(SAMPLED_FRAMES), most),
+        };
         frames
             .into_iter()
             .flat_map(|index| blocks.iter().map(move |block| (&index[..], block.clone())))
@@ -101,6 +110,8 @@ impl Series<'_> {
             measured.retain(|(activity, _)| activity.varies());
             chosen = match measured.len() {
                 0 => chosen[..1].to_vec(),
+                // The choice knows one PSF, which holds for one block of a grid.
+                _ if psf.grid_shape().is_some() => draw(measured, 1),
                 _ if is_whole => {
                     evenly(&measured, SAMPLED_FRAMES).into_iter().map(|frame| frame.1.clone()).collect()
                 }
@@ -108,7 +119,7 @@ impl Series<'_> {
             };
             chosen.sort_by_key(|block| block.0);
         }
-        let mut sample = Vec::new();
+        let (local, mut sample) = (psf.within(&self.frame, &chosen[0].1), Vec::new());
         for blocks in chosen.chunk_by(|a, b| a.0 == b.0) {
             let surface = self.surface(blocks[0].0, read)?;
             for (index, block) in blocks {
@@ -117,7 +128,7 @@ impl Series<'_> {
         }
         let pixels = self.frame.iter().product::<usize>() * group.len().min(SAMPLED_FRAMES);
         let choice =
-            Choice::new(self.model, &psf, &sample, &margins(self.model, &self.frame, &psf), pixels, watch)?;
+            Choice::new(self.model, &local, &sample, &margins(self.model, &self.frame, &psf), pixels, watch)?;
         Ok((choice, sample.pop().filter(|_| is_whole && group.len() == 1)))
     }
 }

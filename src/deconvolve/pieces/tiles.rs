@@ -43,6 +43,9 @@ impl Series<'_> {
     pub(super) fn why_whole(&self) -> Option<&'static str> {
         match self.model.boundary {
             _ if !self.model.in_pixels() => Some("a basis of wavelets or cosines spans the frame"),
+            _ if self.model.psfs.iter().any(|psf| psf.grid_shape().is_some()) => {
+                Some("a grid of PSFs spans the frame")
+            }
             Some(Boundary::Periodic) => Some("a periodic boundary joins opposite borders"),
             _ => None,
         }

@@ -78,7 +78,7 @@ impl Preparation {
         }
         require!(self.offset.is_none_or(f64::is_finite), "the PSF's offset must be finite");
         let factors = self.factors(values.shape())?;
-        let mut psf = Psf { values, notes: Vec::new() };
+        let mut psf = Psf { values, notes: Vec::new(), cells: None };
         let cleaned = self.clean(&mut psf);
         let offset = psf.offset();
         if self.centre && offset.iter().any(|offset| offset.abs() >= 0.5) {

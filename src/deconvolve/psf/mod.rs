@@ -1,10 +1,13 @@
 //! The point spread function.
 
+mod field;
 mod measured;
 mod optics;
 mod radial;
 #[cfg(test)]
 mod tests;
+
+use std::sync::Arc;
 
 use ndarray::{ArrayD, AsArray, Axis, Dimension, IxDyn, Slice, Zip};
 
@@ -29,12 +32,14 @@ const AS_HIGH: f64 = 0.5;
 pub struct Psf {
     values: ArrayD<f64>,
     notes: Vec<String>,
+    /// The PSFs of a [`grid`](Self::grid).
+    cells: Option<Arc<ArrayD<Self>>>,
 }
 
 impl Psf {
     /// No blur.
     pub(super) fn point() -> Self {
-        Self { values: ArrayD::ones(vec![1]), notes: Vec::new() }
+        Self { values: ArrayD::ones(vec![1]), notes: Vec::new(), cells: None }
     }
 
     /// These values, divided by their sum. For the image of a bead, see [`Preparation`].
@@ -48,7 +53,11 @@ impl Psf {
             "the PSF sums to {sum:.3e} and cannot be normalised to 1; for a kernel without flux, solve a problem \
              with a convolution operator"
         );
-        Ok(Self { values: values.as_standard_layout().mapv(|value| value / sum), notes: Vec::new() })
+        Ok(Self {
+            values: values.as_standard_layout().mapv(|value| value / sum),
+            notes: Vec::new(),
+            cells: None,
+        })
     }
 
     /// A sampled Gaussian with one standard deviation, in pixels, for each axis. An axis with 0 is not blurred.
@@ -92,6 +101,9 @@ impl Psf {
     /// FFT order, which starts at the peak and wraps around, is put in natural order first.
     #[must_use]
     pub fn centred(&self) -> Self {
+        if let Some(cells) = &self.cells {
+            return Self::of_cells(cells.map(Self::centred));
+        }
         let (natural, _) = self.unwrapped();
         let lens = natural.shape();
         let peaks: Vec<usize> = peak_place(&natural).iter().map(|place| place.round() as usize).collect();
@@ -100,7 +112,7 @@ impl Psf {
         let place =
             |axis: usize| Slice::from(radii[axis] - peaks[axis]..radii[axis] - peaks[axis] + lens[axis]);
         values.slice_each_axis_mut(|axis| place(axis.axis.index())).assign(&natural);
-        Self { values, notes: self.notes.clone() }
+        Self { values, notes: self.notes.clone(), cells: None }
     }
 
     /// The values in natural order, and how far each axis was rolled for that.
@@ -154,6 +166,12 @@ impl Psf {
 
     /// The same PSF without negative values, under which counts could be negative.
     pub(super) fn clipped(&self) -> Result<Self, Error> {
+        if let Some(cells) = &self.cells {
+            return Self::grid(
+                cells.shape(),
+                cells.iter().map(Self::clipped).collect::<Result<Vec<_>, _>>()?,
+            );
+        }
         if self.values.iter().all(|&value| value >= 0.0) {
             return Ok(self.clone());
         }

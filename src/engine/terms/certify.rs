@@ -131,15 +131,6 @@ pub(super) fn certify(
     let is_feasible = model.regularizer.imbalance(&point.gradient) <= negligible
         && model.fit.admits(&point.image)
         && stays_balanced(model, &point, gap.scale);
-    if crate::knob("TRACE", 0.0) > 0.0 {
-        eprintln!(
-            "  proof: gap {:.2e} scale {:.1e} feasible {is_feasible} imb {:.1e}/{negligible:.1e} cg {}",
-            gap.relative,
-            1.0 - gap.scale,
-            model.regularizer.imbalance(&point.gradient),
-            oracle.meter.counts.cg_steps
-        );
-    }
     gap.relative =
         if is_feasible { gap.relative + asymmetry / gap.size.max(f64::MIN_POSITIVE) } else { f64::INFINITY };
     gap.gauge = gap.gauge.max(gauge);

@@ -200,15 +200,6 @@ impl Judge for Terms<'_> {
             estimate if estimate.is_finite() && std::mem::replace(&mut self.has_moved, true) => estimate,
             _ => 1.0,
         };
-        if crate::knob("TRACE", 0.0) > 0.0 {
-            eprintln!(
-                "{} lam {:.2e} tol {:.0e} obj {objective:.9e} est {estimate:.1e} steps {:?}",
-                self.cx.oracle.meter.counts.iterations,
-                model.lambda(),
-                self.cx.tol,
-                self.at.steps.iter().map(|s| format!("{s:.1e}")).collect::<Vec<_>>()
-            );
-        }
         self.cx.gap =
             Gap { objective, size, relative: estimate, estimate, scale: 1.0, gauge: model.lambda() };
         refuse_unbounded(model, loss, objective, self.first_size)?;

@@ -7,7 +7,6 @@
 use super::line_search::step_length;
 use super::outer::{Measure, Outer, Subproblem};
 use crate::Route;
-use crate::knob;
 use crate::linear::preconditioners::Preconditioner;
 use crate::math::dense::STREAMED_COST;
 use crate::math::vector::{add_scaled, distance_squared, dot, norm_squared, sums, update};
@@ -44,7 +43,7 @@ pub(crate) struct TermsSsnal {
 
 impl TermsSsnal {
     pub fn new() -> Self {
-        Self { outer: Outer::new(knob("SIG", SIGMA.0), 1.0), factors: None, idle: 0, kept: None }
+        Self { outer: Outer::new(SIGMA.0, 1.0), factors: None, idle: 0, kept: None }
     }
 
     /// Undoes what a proof that failed did to the duals.
@@ -80,15 +79,10 @@ impl Method<Saddle> for TermsSsnal {
         };
         let mut subproblem = PrimalSubproblem::new(meter, at, factors)?;
         let newton_steps = self.outer.minimise(&mut subproblem, cx.gap.size)?;
-        let PrimalSubproblem { x, duals, .. } = subproblem;
+        let PrimalSubproblem { x, duals, is_at_rounding, .. } = subproblem;
         meter.counts.outer_steps += 1;
-        if knob("TRACE", 0.0) > 0.0 {
-            eprintln!(
-                "  sigma {:.1e} newton {newton_steps:?} cg {}",
-                self.outer.sigma, meter.counts.cg_steps
-            );
-        }
-        self.outer.update_sigma(newton_steps);
+        // Where rounding hides the gradient from the start, the duals would only drift. A smaller σ shows it again.
+        self.outer.update_sigma(newton_steps.filter(|&steps| steps > 0 || !is_at_rounding));
         self.outer.sigma = self.outer.sigma.min(SIGMA.1);
         (at.x, at.is_ripe) = (x, cx.gap.estimate <= NEARLY * cx.tol);
         if newton_steps.is_some() {
@@ -112,6 +106,8 @@ struct PrimalSubproblem<'a> {
     gradient: Vec<f64>,
     /// The Newton decrement over the squared gradient at the last step. Before the first, nothing bounds it.
     softness: f64,
+    /// Whether the gradient, as it was last measured, is no more than rounding.
+    is_at_rounding: bool,
 }
 
 impl<'a> PrimalSubproblem<'a> {
@@ -122,6 +118,7 @@ impl<'a> PrimalSubproblem<'a> {
             duals: at.duals.clone(),
             gradient: x.clone(),
             softness: f64::INFINITY,
+            is_at_rounding: false,
             meter,
             at,
             factors,
@@ -132,7 +129,7 @@ impl<'a> PrimalSubproblem<'a> {
 
     /// `τ`.
     fn proximity(&self, sigma: f64) -> f64 {
-        knob("PROX", PROXIMITY)
+        PROXIMITY
             * self.at.parts.iter().zip(&self.at.steps).map(|(part, step)| step * part.bound.mean).sum::<f64>()
             / sigma
     }
@@ -166,8 +163,8 @@ impl Subproblem for PrimalSubproblem<'_> {
         let rounding =
             f64::EPSILON * (at.balance_scale(&*duals) + sigma * stiffness * norm_squared(x).sqrt());
         let square = norm_squared(gradient);
-        let error =
-            if square.sqrt() <= ROUNDING * rounding { 0.0 } else { error.max(self.softness * square) };
+        self.is_at_rounding = square.sqrt() <= ROUNDING * rounding;
+        let error = if self.is_at_rounding { 0.0 } else { error.max(self.softness * square) };
         Ok(Measure { error, moved })
     }
 

@@ -25,7 +25,8 @@ impl Blur {
         let blurred = blurred_axes(image, rank.unwrap_or(0))?;
         let mut grid = Grid::of(image, &blurred);
         grid.pixel_size = flags.pixel_size(&grid)?;
-        let psfs: Vec<Psf> = models.iter().map(|model| model.psf(&grid, flags)).collect::<Result<_>>()?;
+        let psfs =
+            flags.in_grids(models.iter().map(|model| model.psf(&grid, flags)).collect::<Result<_>>()?)?;
         for psf in &psfs {
             ensure!(
                 psf.values().ndim() == blurred.len(),

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use anyhow::{Context, Result, bail, ensure};
-use ssnal::{Optics, Preparation};
+use ssnal::{Optics, Preparation, Psf};
 
 use super::{Grid, Model};
 use crate::files::{Selection, Spelling};
@@ -101,6 +101,9 @@ pub struct PsfFlags {
     /// Do nothing to the PSF that is not asked for, but to divide it by its sum
     #[arg(long, help_heading = MEASURED)]
     pub raw_psf: bool,
+    /// The PSF changes over the field: the file's planes, or each --psf in turn, fill a grid of this shape row by row
+    #[arg(long, value_name = "ROWS,COLUMNS", value_delimiter = ',', help_heading = MEASURED)]
+    psf_grid: Vec<usize>,
     /// As --variable, for the PSF's file
     #[arg(long, value_name = "NAME", help_heading = MEASURED)]
     psf_variable: Option<String>,
@@ -123,13 +126,25 @@ impl PsfFlags {
         for source in sources {
             match source {
                 Source::Gaussian(widths) => models.push(Model::Gaussian(widths.clone())),
-                Source::Airy(fwhm) => models.push(Model::Flat(ssnal::Psf::airy(*fwhm)?)),
-                Source::Moffat(fwhm, beta) => models.push(Model::Flat(ssnal::Psf::moffat(*fwhm, *beta)?)),
+                Source::Airy(fwhm) => models.push(Model::Flat(Psf::airy(*fwhm)?)),
+                Source::Moffat(fwhm, beta) => models.push(Model::Flat(Psf::moffat(*fwhm, *beta)?)),
                 Source::Microscope(kind) => models.extend(self.microscopes(*kind)?),
-                Source::File(path) => models.extend(Model::read(path, &self.selection())?),
+                Source::File(path) => {
+                    models.extend(Model::read(path, &self.selection(), self.psf_grid.len())?)
+                }
             }
         }
         Ok(models)
+    }
+
+    /// Joins the PSFs of the models into a grid for each channel, if one is asked for.
+    pub fn in_grids(&self, psfs: Vec<Psf>) -> Result<Vec<Psf>> {
+        if self.psf_grid.is_empty() {
+            return Ok(psfs);
+        }
+        let cells = self.psf_grid.iter().fold(1, |cells: usize, &len| cells.saturating_mul(len));
+        let cells = if psfs.len().is_multiple_of(cells) { cells } else { psfs.len() };
+        psfs.chunks(cells).map(|psfs| Ok(Psf::grid(&self.psf_grid, psfs.to_vec())?)).collect()
     }
 
     fn microscopes(&self, kind: fn(f64, f64) -> Optics) -> Result<Vec<Model>> {

@@ -27,21 +27,26 @@ pub enum Model {
 }
 
 impl Model {
-    /// One for each channel of the file.
-    pub fn read(path: &Path, selection: &Selection) -> Result<Vec<Self>> {
+    /// One for each channel of the file, and for each cell of a grid that has `grid_rank` axes.
+    pub fn read(path: &Path, selection: &Selection, grid_rank: usize) -> Result<Vec<Self>> {
         let named = || path.display().to_string();
         let kernel = read_array(path, selection)?.into_dense()?.squeezed();
         kernel.notes.iter().for_each(|note| say("note", format_args!("{}: {note}", path.display())));
         kernel.check_finite().with_context(named)?;
         let channel_axis = kernel.axes.find('C').filter(|_| kernel.shape.len() > 1);
         let space: Vec<usize> = (0..kernel.shape.len()).filter(|&axis| Some(axis) != channel_axis).collect();
-        let grid = Grid::of(&kernel, &space);
+        let leading = if grid_rank > 0 { space.len().saturating_sub(grid_rank) } else { 0 };
+        let grid = Grid::of(&kernel, &space[leading..]);
         let values = kernel.into_real().with_context(named)?;
-        let channels = match channel_axis {
+        let mut kernels: Vec<ArrayD<f64>> = match channel_axis {
             Some(axis) => values.axis_iter(Axis(axis)).map(|channel| channel.to_owned()).collect(),
             None => vec![values],
         };
-        Ok(channels
+        for _ in 0..leading {
+            kernels =
+                kernels.iter().flat_map(|kernel| kernel.outer_iter()).map(|cell| cell.to_owned()).collect();
+        }
+        Ok(kernels
             .into_iter()
             .map(|values| Self::Measured { path: path.into(), values, grid: grid.clone() })
             .collect())

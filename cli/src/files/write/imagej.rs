@@ -184,7 +184,8 @@ mod tests {
 
     #[test]
     fn a_stack_or_a_plane_past_the_reach_of_offsets_reads_back() {
-        let stack = Array { axes: "ZYX".into(), ..Array::real(vec![5, 30, 40], (0..6000).map(f64::from).collect()) };
+        let stack =
+            Array { axes: "ZYX".into(), ..Array::real(vec![5, 30, 40], (0..6000).map(f64::from).collect()) };
         for (reach, version, pages) in [(usize::MAX, 42, 5), (8000, 42, 1), (4000, 43, 5)] {
             let mut file = Cursor::new(Vec::new());
             write_within(&mut file, &stack, reach).unwrap();

@@ -11,6 +11,9 @@
 //! Applegate and others' PDLP. Such steps settle `x` much sooner than the duals, and shorter ones do the opposite.
 //! So once `x` seems good enough, all steps are shortened for a while, which readies the duals for a proof.
 
+mod loss;
+
+use self::loss::LossSteps;
 use super::saddle::Saddle;
 use super::{Advance, Context, Method};
 use crate::Route;
@@ -91,57 +94,53 @@ impl PrimalDual {
         // A relaxed step leaves the duals outside their domains, so the last one is plain.
         let relaxations =
             (1..=STEPS_PER_ITERATE).map(|step| if step < STEPS_PER_ITERATE { RELAXATION } else { 1.0 });
-        let inner_steps = inner_steps(at);
-        if inner_steps > 1 {
-            let mut anchor = at.x.clone();
-            return relaxations.into_iter().try_for_each(|relaxation| {
-                Self::nested_step(meter, at, &mut anchor, inner_steps, (factor, relaxation))
-            });
-        }
+        let (inner_steps, mut loss) = (inner_steps(at), LossSteps::new(meter, at, STEPS_PER_ITERATE)?);
+        let mut anchor = (inner_steps > 1).then(|| at.x.clone());
         for relaxation in relaxations {
-            at.find_imbalance(meter)?;
-            Self::descend(meter, at, 0, (factor, relaxation))?;
+            loss.pull(meter, at)?;
+            match &mut anchor {
+                Some(anchor) => Self::nest(meter, at, anchor, inner_steps, (factor, relaxation))?,
+                None => Self::descend(meter, at, (factor, relaxation))?,
+            }
+            loss.ascend(meter, at, factor * at.steps[0], relaxation)?;
         }
         Ok(())
     }
 
-    /// Moves `x` against the imbalance in `direction`, and then the duals of the parts from `first` on.
-    fn descend(meter: &mut Meter, at: &mut Saddle, first: usize, (factor, relaxation): (f64, f64)) -> Step {
+    /// Moves `x` against the loss's pull in `direction` and that of the other parts, and then their duals. It leaves
+    /// `x − 2d` in `direction`.
+    fn descend(meter: &mut Meter, at: &mut Saddle, (factor, relaxation): (f64, f64)) -> Step {
+        for (part, w) in at.parts.iter().zip(&at.duals).skip(1) {
+            part.add_adjoint(meter, w, &mut at.direction, &mut at.room)?;
+        }
         at.metric.solve(meter, factor.recip(), &mut at.direction, &mut at.room)?;
         update(&mut at.x, [&at.direction], move |x, [d]| x - relaxation * d);
         update(&mut at.direction, [&at.x], move |d, [x]| x - (2.0 - relaxation) * d);
-        for ((part, w), step) in at.parts.iter().zip(&mut at.duals).zip(&at.steps).skip(first) {
+        for ((part, w), step) in at.parts.iter().zip(&mut at.duals).zip(&at.steps).skip(1) {
             let image = part.image(meter, &at.direction, &mut at.room)?;
             part.summand.ascend(w, image, factor * step, relaxation);
         }
         Ok(())
     }
 
-    /// One step of the loss's dual around `count` steps of the others, for an `A` that costs far more than they do.
-    /// Those approach the minimum of `⟨Aᵀy, x⟩ + ½ρ‖x − anchor‖²_B` plus the other summands.
-    fn nested_step(
+    /// Takes `count` such steps for one of the loss's dual, for an `A` that costs far more than they do. They approach
+    /// the minimum of `⟨Aᵀy, x⟩ + ½ρ‖x − anchor‖²_B` plus the other summands.
+    fn nest(
         meter: &mut Meter,
         at: &mut Saddle,
         anchor: &mut [f64],
         count: usize,
         (factor, relaxation): (f64, f64),
     ) -> Step {
-        let (mut pull, step) = (vec![0.0; anchor.len()], factor * at.steps[0]);
-        at.parts[0].add_adjoint(meter, &at.duals[0], &mut pull, &mut at.room)?;
-        at.linear.iter().for_each(|linear| add_scaled(&mut pull, -1.0, linear));
+        let (pull, step) = (at.direction.clone(), factor * at.steps[0]);
         for inner in 1..=count {
             update(&mut at.direction, [&at.x, anchor], move |_, [x, anchor]| step * (x - anchor));
             at.parts[0].bound.multiply(meter, &at.metric.cosines, &mut at.direction, &mut at.room)?;
             add_scaled(&mut at.direction, 1.0, &pull);
-            for (part, w) in at.parts.iter().zip(&at.duals).skip(1) {
-                part.add_adjoint(meter, w, &mut at.direction, &mut at.room)?;
-            }
-            Self::descend(meter, at, 1, (factor, if inner < count { RELAXATION } else { 1.0 }))?;
+            Self::descend(meter, at, (factor, if inner < count { RELAXATION } else { 1.0 }))?;
         }
         update(&mut at.direction, [&at.x, anchor], |_, [x, anchor]| 2.0 * x - anchor);
         update(anchor, [&at.x], move |anchor, [x]| anchor + relaxation * (x - anchor));
-        let image = at.parts[0].image(meter, &at.direction, &mut at.room)?;
-        at.parts[0].summand.ascend(&mut at.duals[0], image, step, relaxation);
         Ok(())
     }
 
@@ -163,7 +162,7 @@ impl PrimalDual {
         let is_lagging = STIFFENING * gap.estimate > estimate
             && (objective - gap.objective).abs() < gap.estimate * gap.size;
         if is_lagging && self.iterates > SETTLED.0 && self.failures == 0 {
-            steps[1..].iter_mut().for_each(|step| *step *= crate::knob("BOOST", STIFFENING));
+            steps[1..].iter_mut().for_each(|step| *step *= STIFFENING);
         }
         let heaviest =
             at.parts.iter().zip(&steps).map(|(part, step)| step * part.bound.mean).fold(0.0, f64::max);
