@@ -29,6 +29,7 @@ pub enum Error {
         /// The difference of the two products, over their typical size.
         mismatch: f64,
         /// The factor that brings the adjoint nearest to the true one, and the mismatch that then remains.
+        #[doc(hidden)]
         rescaled: Option<(f64, f64)>,
     },
     /// The operator returned NaN or an infinity.

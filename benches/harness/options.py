@@ -10,7 +10,7 @@ SUITES = {
     "regression": "polynomial regression against skglm and celer",
     "families": "operator applications against FISTA's on generated families",
     "budgets": "operator applications against fixed budgets, on problems that each need one method",
-    "matrices": "stored matrices against scikit-learn",
+    "matrices": "stored matrices against scikit-learn, celer and skglm",
     "scale": "peak memory, and growth of time with size",
     "tasks": "paths, the noise-constrained form and other losses",
     "python": "one PyLops operator under ssnal.lasso and under PyLops' FISTA",

@@ -118,8 +118,9 @@ def deconvolve(
     check_names(settings, Settings)
     image = with_nan(image)
     model = state(image.ndim, psf, options)
-    if debias or any(value is not None for value in (lam, lambda_ratio, l2, basis)):
-        settings.setdefault("tol", _LASSO_TOL)
+    names_the_lasso = debias or any(value is not None for value in (lam, lambda_ratio, l2, basis))
+    if names_the_lasso and settings.get("tol") is None:
+        settings["tol"] = _LASSO_TOL
     with native_settings(settings) as native:
         fields = _native.deconvolve(image, model.psfs, model.channel_axis, model.choices, native)
     frames = [model.frame(frame) for frame in fields.pop("frames")]

@@ -134,6 +134,8 @@ def with_nan(image: Any, name: str = "image") -> Array:
 def _background(background: float | str | None) -> dict[str, float | None]:
     if not isinstance(background, str):
         return converted({"background": background}, {"background": number})
+    if background == "estimate":
+        return {}
     name, colon, width = background.partition(":")
     if name != "uneven" or (colon and not width.replace(".", "", 1).isdecimal()):
         raise ValueError(f'background is {background!r}; give a number, "uneven" or "uneven:WIDTH"')

@@ -121,9 +121,11 @@ stored, mask = zarr.create_array({}, data=image, chunks=(40, 120)), image == 12
 options = dict(prior="tv=1", mask=mask, variance=image + 1)
 whole = ssnal.deconvolve(image, psf, **options).image
 for given, output in (stored, None), (da.from_array(image, 60) * 1, "out.zarr"):
-    assert abs(ssnal.dask.deconvolve(given, psf, output=output, **options).x.compute() - whole)[5:-5, 5:-5].max() < 3
+    tiled = ssnal.dask.deconvolve(given, psf, output=output, **options).x.compute()
+    assert abs(tiled - whole)[5:-5, 5:-5].max() < 3
 assert ssnal.dask.deconvolve(stored, psf, lambda_ratio=0.5, output="x.zarr").x.compute()[20, 110:130].any()
-assert np.allclose(ssnal.dask.batch(np.eye(3), da.ones((4, 3), chunks=(2, 3)), lam=0.5).x.compute(), 0.5, 1e-2)
+batch = ssnal.dask.batch(np.eye(3), da.ones((4, 3), chunks=(2, 3)), lam=0.5)
+assert np.allclose(batch.x.compute(), 0.5, 1e-2)
 """
     environment = os.environ | {"DASK_ARRAY__QUERY_PLANNING": "True"}
     run = subprocess.run([sys.executable, "-c", script], env=environment, cwd=tmp_path, capture_output=True)
@@ -142,3 +144,15 @@ assert np.allclose(ssnal.dask.batch(np.eye(3), da.ones((4, 3), chunks=(2, 3)), l
 def test_bad_input_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         ssnal.dask.deconvolve(da.ones((30, 30)), PSF, **options)
+
+
+def test_a_refused_run_leaves_no_output(rng, tmp_path):
+    image, output = cells(rng, 40, 120), tmp_path / "out.zarr"
+    for values, options, cause in [
+        (image, {"mask": np.ones(image.shape)}, "all pixels are missing"),
+        (-image, {"poisson": True}, "counts of 0 or more"),
+        (1e40 * image, {}, "too large for the output's 32-bit floats"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            ssnal.dask.deconvolve(da.from_array(values), PSF, prior="tv=1", output=output, **options)
+        assert not output.exists()

@@ -156,3 +156,15 @@ def test_counts_under_a_psf_with_negative_values():
 def test_bad_options_are_named(rng, options, message):
     with pytest.raises(ValueError, match=message):
         ssnal.deconvolve(record(rng), PSF, **options)
+
+
+@pytest.mark.parametrize("model", ["poisson", "variance"])
+def test_a_masked_pixel_may_hold_anything(rng, model):
+    image, mask = rng.poisson(50, (32, 32)).astype(float), np.eye(32, dtype=bool)
+    options = {"poisson": True} if model == "poisson" else {"variance": np.where(mask, 0, 50)}
+    psf = ssnal.gaussian_psf([1, 1])
+    clean, spoilt = (
+        ssnal.deconvolve(values, psf, prior="tv=1", mask=mask, **options)
+        for values in (image, np.where(mask, -9999, image))
+    )
+    assert spoilt.status == "converged" and np.array_equal(clean.image, spoilt.image)

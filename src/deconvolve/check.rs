@@ -44,7 +44,7 @@ impl Deconvolution {
         );
         let Some(variance) = variance else { return Ok(()) };
         require!(
-            !variance.iter().any(|&variance| variance <= 0.0),
+            !variance.iter().zip(data).any(|(&variance, value)| variance <= 0.0 && !value.is_nan()),
             "the variance must be positive; make it infinite to leave a pixel out"
         );
         require!(

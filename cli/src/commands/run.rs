@@ -114,6 +114,10 @@ pub fn describe<X, Y>(solution: &Solution<X, Y>) -> Value {
         report["term_lambdas"] = solution.terms.iter().map(|term| term.lambda).collect();
         report["term_applications"] = json!(solution.term_applications);
     }
+    if let Some(mismatch) = solution.adjoint_mismatch {
+        report["adjoint_mismatch"] = json!(mismatch);
+        say("warning", "the adjoint is not exact, so the gap is not a certificate");
+    }
     if let Some(noise) = solution.noise {
         report["noise"] = json!(noise);
     }
@@ -135,7 +139,7 @@ pub fn conclude(status: Status, gap: f64) -> ExitCode {
 pub fn warn_unless_converged(status: Status, gap: f64) {
     let remedy = match status {
         Status::Converged => return,
-        Status::Stalled => "; rounding allows no more, so ask for a larger --tol",
+        Status::Stalled => "; rounding or an inexact adjoint allows no more, so ask for a larger --tol",
         Status::Infeasible => "; no x fits the data that closely",
         _ => "",
     };

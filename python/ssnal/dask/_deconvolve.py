@@ -98,7 +98,8 @@ def deconvolve(
         A real Dask or Zarr array, or the path of a Zarr array or an OME-Zarr image, whose axes and scales
         are then used. NaN and masked entries are left out. It is read several times, and must not change.
     psf
-        The image of a point at index ``len // 2`` of each axis. It is divided by its sum.
+        The image of a point at index ``len // 2`` of each axis. It goes through `prepare_psf`, but
+        under a λ it is only divided by its sum.
     output
         A new Zarr array to write the scene to, as 32-bit floats; an OME-Zarr image if `image` is one.
     mask
@@ -158,10 +159,6 @@ def _under_a_prior(
     if variance is not None:
         variance = _spread("variance", variance, array, model.outer)
     x, frames = _pictures.restore(array, variance, model, converted(options, SETTINGS), output)
-    if sum(frame.left_out for frame in frames) == array.size:
-        raise ValueError(
-            "all pixels are missing, masked or saturated; the mask is true where one is left out"
-        )
     statuses = (frame.solution.status for frame in frames)
     return dict(
         x=x,

@@ -20,9 +20,11 @@ from .._model import Model, with_nan
 from .._options import pool
 from .._results import Frame
 from ._scheduler import Graph, assemble
-from ._zarr import Output
+from ._zarr import Output, store
 
 Bounds = tuple[tuple[int, int], ...]
+_WORK = ("applications", "term_applications", "iterations", "outer_steps", "newton_steps", "cg_steps")
+_ALL_LEFT_OUT = "all pixels are missing, masked or saturated; the mask is true where one is left out"
 
 
 class Job(NamedTuple):
@@ -77,7 +79,15 @@ def restore(
                 solved = graph.add(_solve, shared, core, choices[-1], surface, fetch([window]), target)
                 reports.append(graph.add(getitem, solved, 1))
                 scenes[tuple(start // side for (start, _), side in zip(core, sides, strict=True))] = solved
-    fields, kept = graph.run(fetch=reports, keep=list(scenes.values()) if output is None else ())
+    try:
+        fields, kept = graph.run(fetch=reports, keep=list(scenes.values()) if output is None else ())
+        if all(own["left_out"] == pixels for own, pixels in fields):
+            raise ValueError(_ALL_LEFT_OUT)
+    except ValueError:
+        # The input was refused, and the corrected call should find its output free.
+        if output is not None:
+            output.discard()
+        raise
     tiles = sorted(((model.frame(own), pixels) for own, pixels in fields), key=lambda tile: tile[0].index)
     frames = [_merged(list(own)) for _, own in itertools.groupby(tiles, key=lambda tile: tile[0].index)]
     if output is not None:
@@ -139,7 +149,7 @@ def _solve(job: Job, core: Bounds, chosen: Any, surface: Any, parts: list[Any], 
     if cut_short is not None and report["solution"]["status"] == "converged":
         report["solution"]["status"] = cut_short
     if target is not None:
-        target[tuple(slice(*span) for span in core)] = scene
+        store(target, tuple(slice(*span) for span in core), scene)
     return scene if target is None else None, (report, scene.size)
 
 
@@ -149,6 +159,7 @@ def _merged(tiles: list[tuple[Frame, int]]) -> Frame:
     worst = max(frames, key=lambda frame: (frame.solution.status != "converged", frame.solution.gap))
     squares = math.fsum(frame.misfit**2 * count for frame, count in zip(frames, seen, strict=True))
     warnings = [text for frame, count in zip(frames, seen, strict=True) for text in frame.warnings if count]
+    work: dict[str, Any] = {name: sum(getattr(frame.solution, name) for frame in frames) for name in _WORK}
     return replace(
         worst,
         tiles=len(frames),
@@ -156,5 +167,5 @@ def _merged(tiles: list[tuple[Frame, int]]) -> Frame:
         misfit=math.sqrt(squares / max(sum(seen), 1)),
         background=float(np.average([frame.background for frame in frames], weights=[n for _, n in tiles])),
         warnings=warnings[:1] if any(seen) else worst.warnings,
-        solution=replace(worst.solution, applications=sum(frame.solution.applications for frame in frames)),
+        solution=replace(worst.solution, **work),
     )

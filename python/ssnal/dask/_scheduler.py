@@ -94,7 +94,7 @@ class Graph:
 
 def assemble(calls: Mapping[Shape, tuple[Any, ...]], chunks: Any, dtype: Any) -> da.Array:
     """The lazy array whose chunk at each index is the result of a call: a function, and its arguments."""
-    # An array is made from a graph in another way under query planning, but is rebuilt from one in the same way.
+    # Query planning changes how an array is made from a graph, but not how it is rebuilt from one.
     shape, name = tuple(map(sum, chunks)), f"ssnal-x-{uuid.uuid4().hex}"
     template = da.empty(shape, chunks=chunks, dtype=dtype, name=name)
     rebuild, arguments = template.__dask_postpersist__()

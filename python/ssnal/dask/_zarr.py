@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from operator import setitem
+import shutil
 from typing import Any, NamedTuple
 
 import dask.array as da
@@ -103,9 +103,14 @@ class Output(NamedTuple):
         tasks = []
         for index in np.ndindex(x.numblocks):
             box = tuple(slice(k * side, (k + 1) * side) for k, side in zip(index, chunk, strict=True))
-            tasks.append(graph.add(setitem, target, box, graph.chunk(index)))
+            tasks.append(graph.add(store, target, box, graph.chunk(index)))
         graph.run(fetch=tasks)
         return self.finish()
+
+    def discard(self) -> None:
+        """Removes what `create` made, unless it lies in a remote store."""
+        if os.path.isdir(self.path):
+            shutil.rmtree(self.path)
 
     def finish(self) -> da.Array:
         """Only now does the output become an image that viewers open."""
@@ -114,3 +119,10 @@ class Output(NamedTuple):
             node.attrs.update(self.ome.attributes)
             node = node["0"]
         return da.from_array(node, chunks=node.chunks, name=False)
+
+
+def store(target: Any, box: tuple[slice, ...], values: Any) -> None:
+    """Writes a part of an output."""
+    if np.abs(values).max() > np.finfo(np.float32).max:
+        raise ValueError("the result is too large for the output's 32-bit floats; scale the data down")
+    target[box] = values

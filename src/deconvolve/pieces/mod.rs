@@ -125,8 +125,9 @@ impl<'a> Run<'a> {
         let mut frames = Vec::new();
         for group in self.series.groups() {
             let (choice, mut whole) = self.series.choice(&group, read, &self.watch(group.len() as f64))?;
+            let mut model = self.series.model.clone();
             for index in &group {
-                frames.push(self.frame(index, &choice, whole.take(), read, write)?);
+                frames.push(self.frame(index, (&mut model, &choice), whole.take(), read, write)?);
             }
         }
         frames.sort_by(|a, b| a.index.cmp(&b.index));
@@ -138,26 +139,28 @@ impl<'a> Run<'a> {
         Ok(frames)
     }
 
-    /// `whole` is the frame, if the choice has read it.
+    /// `whole` is the frame, if the choice has read it. The first solve of a group settles an open `l2` in its `model`.
     fn frame<E: From<Error>>(
         &mut self,
         index: &[usize],
-        choice: &Choice,
+        (model, choice): (&mut Deconvolution, &Choice),
         mut whole: Option<Observed>,
         read: Read<E>,
         write: &mut dyn FnMut(Piece) -> Result<(), E>,
     ) -> Result<Frame, E> {
         let (series, psf) = (self.series, self.series.psf(index)?);
         let (mut tiles, spare) = self.room.tiles(series, &psf, choice.prior.as_ref());
-        let (count, mut model) = (tiles.len(), series.model.clone());
+        let count = tiles.len();
+        model.strength = series.model.strength;
         whole = whole.filter(|_| count == 1);
         let surface = if whole.is_some() { None } else { series.surface(index, read)? };
         let observe =
             |tile: &Tile, read: Read<E>| series.observe(index, &psf, &tile.window, surface.as_ref(), read);
-        if count > 1 && model.names_the_lasso() {
+        let is_open = model.l2.is_none() || matches!(model.strength, Some(Strength::LambdaRatio(_)));
+        if count > 1 && model.names_the_lasso() && is_open {
             // λ is a share of the greatest pull of all, and an open l2 is settled on the tile that has it.
-            let mut greatest = (0, 0.0);
-            for (place, tile) in tiles.iter().enumerate() {
+            let (mut greatest, watch) = ((0, 0.0), self.watch(self.frames_left));
+            for (place, tile) in tiles.iter().enumerate().take_while(|_| !watch.is_stopped()) {
                 let pull = model.pull(&psf, &observe(tile, read)?, &choice.survey, &tile.inner())?;
                 greatest = if pull > greatest.1 { (place, pull) } else { greatest };
             }

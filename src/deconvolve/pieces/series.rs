@@ -98,9 +98,8 @@ impl<'a> Series<'a> {
             })
         };
         let (mut data, variance) = (of_frame(data)?, variance.map(of_frame).transpose()?);
-        let variance =
+        let mut variance =
             variance.or_else(|| Some(self.part(&model.variance, placed)?.as_standard_layout().into_owned()));
-        model.check_values(&data, variance.as_ref())?;
         let ceiling = model.saturation.unwrap_or(f64::INFINITY);
         data.mapv_inplace(|value| if value.is_finite() && value < ceiling { value } else { f64::NAN });
         if let Some(mask) = self.part(&model.mask, placed) {
@@ -108,7 +107,9 @@ impl<'a> Series<'a> {
                 .and(mask)
                 .for_each(|value, &out| *value = if out { f64::NAN } else { *value });
         }
-        if let Some(variance) = &variance {
+        model.check_values(&data, variance.as_ref())?;
+        if let Some(variance) = &mut variance {
+            variance.mapv_inplace(|variance| if variance > 0.0 { variance } else { f64::INFINITY });
             data.zip_mut_with(variance, |value, v| *value = if v.is_finite() { *value } else { f64::NAN });
         }
         Ok(Recorded { data, variance })

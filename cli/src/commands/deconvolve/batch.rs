@@ -18,7 +18,7 @@ use crate::monitor::{ABANDONED, Abandoned};
 
 /// What the files of a folder end in if they hold data, and what their results do.
 const FORMATS: [(&[&str], &str); 7] = [
-    (&["tif", "tiff", "stk", "png", "jpg", "jpeg"], "tif"),
+    (&["tif", "tiff", "btf", "stk", "png", "jpg", "jpeg"], "tif"),
     (&["fits", "fit", "fts", "fz"], "fits"),
     (&["npy", "npz", "mat", "h5", "hdf5"], "npy"),
     (&["csv"], "csv"),
@@ -37,8 +37,9 @@ pub fn is_asked_for(Arguments { images, output, .. }: &Arguments) -> bool {
 }
 
 fn result_format(image: &Path) -> Option<&'static str> {
-    let extension = image.extension()?.to_string_lossy().to_lowercase();
-    FORMATS.iter().find(|format| format.0.contains(&&*extension)).map(|format| format.1)
+    let name = image.file_name()?.to_string_lossy().to_lowercase();
+    let (_, extension) = name.strip_suffix(".gz").unwrap_or(&name).rsplit_once('.')?;
+    FORMATS.iter().find(|format| format.0.contains(&extension)).map(|format| format.1)
 }
 
 /// A job for each file that is named or lies in a folder that is. It makes the folders for their results.
@@ -58,16 +59,21 @@ pub fn jobs(arguments: &Arguments) -> Result<Vec<Job>> {
             |file: &Path| file.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
         let is_helper =
             |file: &Path| helpers.iter().any(|other| same_file::is_same_file(file, other).unwrap_or(false));
-        files.retain(|file| {
-            file.is_file() && result_format(file).is_some() && !is_hidden(file) && !is_helper(file)
-        });
+        files.retain(|file| file.is_file() && !is_hidden(file) && !is_helper(file));
+        for other in files.extract_if(.., |file| result_format(file).is_none()) {
+            say(
+                "note",
+                format_args!("{} is left out for its extension; name it to have it read", other.display()),
+            );
+        }
         ensure!(!files.is_empty(), "{} holds no file of a known format; name the files", path.display());
         files.sort();
         images.extend(files);
     }
     let job = |image: PathBuf| {
         let stem = image.file_stem().unwrap_or_default().to_string_lossy();
-        let name = |extension: &str| format!("{}.{extension}", stem.strip_suffix(".ome").unwrap_or(&stem));
+        let stem = [".ome", ".fits"].iter().find_map(|inner| stem.strip_suffix(inner)).unwrap_or(&stem);
+        let name = |extension: &str| format!("{stem}.{extension}");
         let extension = format.as_deref().or(result_format(&image)).unwrap_or("tif");
         let preview = preview.as_ref().map(|folder| folder.join(name("preview.png")));
         Job { output: output.join(name(extension)), preview, image }

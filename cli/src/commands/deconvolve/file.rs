@@ -105,7 +105,11 @@ impl Command<'_> {
             let crop = if excerpt.is_cropped { "; the middle of the data is shown" } else { "" };
             let caption = format!("{} after {} s{crop}", frames.status(), short(seconds, 2));
             let shown = frames.shown(&excerpt.arrays);
-            preview::write(&output, &shown, aspect.unwrap_or(1.0), &monitor.take_history(), &caption)?;
+            let drawn =
+                preview::write(&output, &shown, aspect.unwrap_or(1.0), &monitor.take_history(), &caption);
+            if let Err(error) = drawn {
+                say("warning", format_args!("the result was written, but not its preview: {error:#}"));
+            }
         }
         let mut report = frames.report(arguments.json);
         add_resources(&mut report, seconds);

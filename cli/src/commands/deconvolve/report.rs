@@ -45,9 +45,11 @@ impl<'a> Frames<'a> {
         let kinds: [(&str, Remarks); 2] =
             [("note", |frame| &frame.notes), ("warning", |frame| &frame.warnings)];
         for (kind, of) in kinds {
+            let is_common = |remark: &&String| frames.iter().all(|other| of(other).contains(remark));
+            let common: Vec<&String> = frames.iter().take(1).flat_map(of).filter(is_common).collect();
             for (place, frame) in frames.iter().enumerate() {
                 for remark in of(frame) {
-                    if !frames.iter().all(|other| of(other).contains(remark)) {
+                    if !common.contains(&remark) {
                         say(kind, format_args!("{}: {remark}", self.label(frame)));
                     } else if place == 0 {
                         say(kind, remark);
