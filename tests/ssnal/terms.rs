@@ -8,7 +8,8 @@ use fastrand::Rng;
 use ssnal::losses::{Absolute, Loss};
 use ssnal::ndarray::{Array1, Array2};
 use ssnal::operators::{
-    Boundary, Cost, LinearOperator, OperatorError, convolution, fft, gradient, identity, restriction,
+    Boundary, Cost, LinearOperator, OperatorError, convolution, dct, diagonal, fft, gradient, identity,
+    restriction,
 };
 use ssnal::{Method, Operator, Problem, Route, Settings, Status, Term};
 
@@ -191,12 +192,14 @@ impl LinearOperator for WithShortcut {
 #[test]
 fn a_shortcut_to_the_normal_operator_is_used_and_counted_but_not_trusted() {
     let mut rng = Rng::with_seed(3);
-    let matrix = Array2::from_shape_vec((90, 120), normals::<f64>(&mut rng, 90 * 120)).unwrap();
-    let data = matrix.dot(&Array1::from_shape_fn(120, |i| f64::from(i / 25 % 2 == 0)));
-    let (operator, calls) = (ssnal::operators::matrix(&matrix).unwrap(), Arc::default());
+    // Too large to be stored, and with no structure to find.
+    let mut gains = || diagonal(&Array1::from_shape_fn(4096, |_| 0.2 + rng.f64())).unwrap();
+    let operator = gains().product(&dct(&[4096]).unwrap()).unwrap().product(&gains()).unwrap();
+    let data = operator.apply_array(&Array1::from_shape_fn(4096, |i| f64::from(i / 25 % 2 == 0))).unwrap();
+    let calls = Arc::default();
     let settings = Settings::default().tol(1e-8).method(Method::Fista);
     let solve =
-        |operator| converged(Problem::new(operator, &data).term(Term::total_variation(5.0)).solve(&settings));
+        |operator| converged(Problem::new(operator, &data).term(Term::total_variation(0.1)).solve(&settings));
     let short = solve(Operator::new(WithShortcut { operator: operator.clone(), calls: Arc::clone(&calls) }));
     let [halves, shortcuts] = [0, 1].map(|kind| calls[kind].load(Relaxed));
     assert!(shortcuts > 20 && short.applications == halves + 2 * shortcuts, "{halves} and {shortcuts}");
