@@ -37,8 +37,8 @@ def test_tiles_keep_the_limit_and_the_picture(ssnal, tmp_path, model):
     truth, image = cells(700, 900)
     tifffile.imwrite(tmp_path / "in.tif", image)
     command = ["deconvolve", "in.tif", "--psf", "gaussian:1.2", *model, "--output"]
-    limit = least_limit(ssnal, *command, "tiled.tif")
-    tiled = ssnal.report(*command, "tiled.tif", "--memory-limit", f"{limit}M", "--preview", "tiled.png")
+    limit = least_limit(ssnal, *command, "tiled.tif", "--preview", "tiled.png")
+    tiled = ssnal.report(*command, "tiled.tif", "--preview", "tiled.png", "--memory-limit", f"{limit}M")
     whole = ssnal.report(*command, "whole.tif")
     assert tiled["peak_memory"] < 1.1 * limit * MIB
     assert tiled["tiles"] > whole["tiles"] == 1 and "worst tile" in tiled["notes"][-1]

@@ -106,7 +106,7 @@ def test_an_exception_comes_back_unchanged(table, task, where):
 
     def fail_later(argument):
         calls.append(1)
-        if len(calls) == 12:
+        if len(calls) == (12 if where == "operator" else 3):
             raise error
         return argument
 

@@ -1,15 +1,18 @@
 //! A rough scene of the whole frame. It sets the weights that adapt to the scene, and starts the certified solve.
 
+use std::ops::Range;
 use std::sync::Mutex;
 
 use ndarray::{ArrayD, ArrayViewMutD, Dimension};
 use rayon::prelude::*;
+use ssnal_operators::Boundary;
 
-use super::Prior;
+use super::imaging::Imaging;
 use super::picture::Picture;
 use super::rough::{Helix, Margins, Patch, Rough, Stage, with_room};
 use super::watch::Watch;
 use super::window::{Window, at};
+use super::{Prior, Psf};
 use crate::Error;
 
 /// A guide lowers the weights where they matter, so it goes with weights this many times as large.
@@ -29,7 +32,7 @@ const OVERLAP: usize = 6;
 /// A tile's side is at least this many overlaps.
 const OVERLAPS_PER_SIDE: usize = 8;
 /// A tile has one PSF, so there are this many along each cell of a grid of PSFs.
-const TILES_PER_CELL: usize = 3;
+const TILES_PER_CELL: usize = 2;
 
 /// `steps`, or more where they cost next to nothing.
 pub fn effort(steps: usize, helix: &Helix) -> usize {
@@ -49,10 +52,23 @@ pub struct Pilot {
 }
 
 impl Pilot {
-    pub fn new(
+    pub fn new(picture: &Picture, prior: &Prior, imaging: &Imaging, watch: &Watch) -> Result<Self, Error> {
+        let first = Self::of_tiles(picture, prior, &imaging.margins, None, watch)?;
+        if picture.psf.grid_shape().is_none() {
+            return Ok(first);
+        }
+        // A tile has one PSF. The first pass shows what that misstates, and the second takes it off the data.
+        let scene = first.points.iter().fold(first.scene, |all, points| all + points);
+        let light = imaging.blur.apply_array(&scene)?;
+        Self::of_tiles(picture, prior, &imaging.margins, Some([&scene, &light]), watch)
+    }
+
+    /// `earlier` is a scene, and its image under the grid of PSFs.
+    fn of_tiles(
         picture: &Picture,
         prior: &Prior,
         margins: &[(usize, usize)],
+        earlier: Option<[&ArrayD<f64>; 2]>,
         watch: &Watch,
     ) -> Result<Self, Error> {
         let tiling = Tiling::new(picture.signal.shape(), margins, picture.psf.grid_shape());
@@ -71,11 +87,13 @@ impl Pilot {
             if watch.is_stopped() {
                 return Ok(());
             }
-            let patches: Vec<Patch> =
+            let mut patches: Vec<Patch> =
                 pair.iter().map(|tile| Patch::new(picture, &tile.window, &tiling.margins)).collect();
-            let local = varies.then(|| {
-                Helix::new(&tiling.patch_shape(), 1, &picture.psf.within(&tiling.shape, &pair[0].window))
-            });
+            let psf = varies.then(|| picture.psf.within(&tiling.shape, &pair[0].own(&tiling)));
+            if let Some((psf, earlier)) = psf.as_ref().zip(earlier) {
+                tiling.correct(&mut patches[0], &pair[0], psf, earlier)?;
+            }
+            let local = psf.map(|psf| Helix::new(&tiling.patch_shape(), 1, &psf));
             let helix = local.as_ref().unwrap_or(&helix);
             let stage = Stage::new(helix, picture, [&patches[..1], &patches[patches.len() - 1..]]);
             let rough = restore(&stage, prior, watch)?;
@@ -133,6 +151,14 @@ struct Tile {
     place: Window,
 }
 
+impl Tile {
+    /// Its place within the data.
+    fn own(&self, tiling: &Tiling) -> Window {
+        let within = |a: usize, place: usize| place.saturating_sub(tiling.origin[a]).min(tiling.shape[a]);
+        self.place.iter().enumerate().map(|(a, place)| within(a, place.start)..within(a, place.end)).collect()
+    }
+}
+
 /// Overlapping windows of one shape.
 struct Tiling {
     shape: Vec<usize>,
@@ -153,7 +179,7 @@ impl Tiling {
         let overlaps = along(&|a| margins[a].0.max(margins[a].1) + OVERLAP);
         let mut counts = along(&|a| (shape[a] / side.max(OVERLAPS_PER_SIDE * overlaps[a])).max(1));
         for (a, &cells) in cells.unwrap_or_default().iter().enumerate().filter(|(_, cells)| **cells > 1) {
-            counts[a] = counts[a].max((TILES_PER_CELL * cells).min(shape[a] / (2 * overlaps[a])));
+            counts[a] = counts[a].max((TILES_PER_CELL * cells).min(shape[a] / overlaps[a]));
         }
         // A lone tile costs as much as two.
         let longest = (0..shape.len()).max_by_key(|&a| shape[a] / overlaps[a]).unwrap_or(0);
@@ -162,7 +188,8 @@ impl Tiling {
         {
             counts[longest] = 2;
         }
-        let sides = along(&|a| shape[a].div_ceil(counts[a]) + (counts[a] - 1).min(2) * overlaps[a]);
+        let sides =
+            along(&|a| shape[a].min(shape[a].div_ceil(counts[a]) + (counts[a] - 1).min(2) * overlaps[a]));
         Self {
             shape: shape.into(),
             grid: along(&|a| margins[a].0 + shape[a] + margins[a].1),
@@ -176,6 +203,29 @@ impl Tiling {
 
     fn patch_shape(&self) -> Vec<usize> {
         self.sides.iter().zip(&self.margins).map(|(side, margin)| margin.0 + side + margin.1).collect()
+    }
+
+    /// Makes the patch of `tile` what `psf` would have recorded, if `scene` gave `light`.
+    fn correct(
+        &self,
+        patch: &mut Patch,
+        tile: &Tile,
+        psf: &Psf,
+        [scene, light]: [&ArrayD<f64>; 2],
+    ) -> Result<(), Error> {
+        let along =
+            |rule: &dyn Fn(usize) -> Range<usize>| (0..self.shape.len()).map(rule).collect::<Window>();
+        let seen = along(&|a| tile.window[a].start..tile.window[a].end + self.grid[a] - self.shape[a]);
+        let scene = scene.slice_each_axis(at(&seen));
+        let local = psf.blur(scene.shape(), None, Boundary::Zero)?.apply_array(&scene)?;
+        let [in_local, in_patch] = [
+            along(&|a| self.origin[a]..self.origin[a] + self.sides[a]),
+            along(&|a| self.margins[a].0..self.margins[a].0 + self.sides[a]),
+        ];
+        let mut signal = patch.signal.slice_each_axis_mut(at(&in_patch));
+        signal += &local.slice_each_axis(at(&in_local));
+        signal -= &light.slice_each_axis(at(&tile.window));
+        Ok(())
     }
 
     fn tiles(&self) -> Vec<Tile> {

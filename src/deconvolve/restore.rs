@@ -30,7 +30,7 @@ impl Deconvolution {
     ) -> Result<Fit, Error> {
         let imaging = Imaging::new(self, observed.given.shape(), psf)?;
         let picture = Picture::new(self, psf, std::slice::from_ref(observed), survey);
-        let Pilot { scene, weights, points, duals } = Pilot::new(&picture, prior, &imaging.margins, watch)?;
+        let Pilot { scene, weights, points, duals } = Pilot::new(&picture, prior, &imaging, watch)?;
         let Picture { mut signal, variance, unit, norm, spacing, .. } = picture;
         let least = if survey.nonnegative { 0.0 } else { f64::NEG_INFINITY };
         let (scene, points) =

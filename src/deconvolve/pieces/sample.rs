@@ -38,8 +38,9 @@ impl Series<'_> {
         let most = CANDIDATES.0 / frames.len();
         let blocks = match self.model.psfs.iter().find_map(Psf::grid_shape) {
             Some(cells) => {
-                let side =
-                    |(&len, cells): (&usize, &usize)| (len / cells).max(least_side(&self.frame)).min(len);
+                let side = |(&len, cells): (&usize, &usize)| {
+                    (len / (2 * cells)).max(least_side(&self.frame)).min(len)
+                };
                 let sides = self.frame.iter().zip(cells).map(side).zip(widest_patch(&self.frame));
                 lattice(&self.frame, &sides.map(|(side, widest)| side.min(widest)).collect::<Vec<_>>(), most)
             }

@@ -18,7 +18,6 @@ use super::saddle::Saddle;
 use super::{Advance, Context, Method};
 use crate::Route;
 use crate::math::vector::{add_scaled, distance_squared, norm_squared, update};
-use crate::model::gap::Gap;
 use crate::oracle::{Meter, Step};
 
 /// `θ`. Towards 2 the slow modes get faster, and the fast ones ring.
@@ -49,9 +48,6 @@ const COLDER: f64 = 0.5;
 const COLDEST: f64 = 1e-4;
 /// A proof is near while the gap seems within this multiple of the tolerance, and fewer than so many have failed.
 const NEAR_PROOF: (f64, i32) = (10.0, 2);
-/// The terms' steps grow by this factor if the complementarity has not fallen by it between tunings, although the
-/// objective has settled. Flat regions are then not yet flat, which longer steps enforce.
-const STIFFENING: f64 = 2.0;
 
 pub(crate) struct PrimalDual {
     iterates: usize,
@@ -63,8 +59,6 @@ pub(crate) struct PrimalDual {
     cool_from: usize,
     /// Proofs that have failed.
     failures: i32,
-    /// The estimated gap and the objective when the steps were last tuned.
-    at_tuning: (f64, f64),
     last_objective: f64,
     /// The iterates taken and planned with falling steps.
     cooling: Option<(usize, usize)>,
@@ -79,7 +73,6 @@ impl PrimalDual {
             cooling: None,
             cool_from: 0,
             failures: 0,
-            at_tuning: (f64::INFINITY, 0.0),
             last_objective: 0.0,
         }
     }
@@ -145,7 +138,7 @@ impl PrimalDual {
     }
 
     /// Moves each `ρⱼ` halfway, in its logarithm, to `‖Δwⱼ‖ / ‖Δx‖`, with `Δx` measured by the part's bound.
-    fn tune(&mut self, meter: &mut Meter, at: &mut Saddle, gap: Gap) -> Step {
+    fn tune(&mut self, meter: &mut Meter, at: &mut Saddle) -> Step {
         update(&mut at.direction, [&at.x, &self.earlier_x], |_, [x, earlier]| x - earlier);
         let coefficients = &mut self.earlier_x;
         at.metric.cosines.transform(meter, &at.direction, coefficients)?;
@@ -157,12 +150,6 @@ impl PrimalDual {
             if !change.is_nan() {
                 *step *= change.clamp(least_change, MOST_CHANGE);
             }
-        }
-        let (estimate, objective) = std::mem::replace(&mut self.at_tuning, (gap.estimate, gap.objective));
-        let is_lagging = STIFFENING * gap.estimate > estimate
-            && (objective - gap.objective).abs() < gap.estimate * gap.size;
-        if is_lagging && self.iterates > SETTLED.0 && self.failures == 0 {
-            steps[1..].iter_mut().for_each(|step| *step *= STIFFENING);
         }
         let heaviest =
             at.parts.iter().zip(&steps).map(|(part, step)| step * part.bound.mean).fold(0.0, f64::max);
@@ -223,7 +210,7 @@ impl Method<Saddle> for PrimalDual {
         }
         if self.cooling.is_none() && (self.iterates >= self.next_tuning || at.earlier.is_empty()) {
             if !at.earlier.is_empty() && !self.earlier_x.is_empty() {
-                self.tune(meter, at, cx.gap)?;
+                self.tune(meter, at)?;
             }
             self.earlier_x.clone_from(&at.x);
             at.earlier.clone_from(&at.duals);
