@@ -157,3 +157,12 @@ def test_a_full_disk_keeps_the_earlier_output(ssnal, wells, tmp_path):
 def test_completions(ssnal, shell):
     run = ssnal.run("completions", shell)
     assert run.returncode == 0 and "memory-limit" in run.stdout
+
+
+@linux_only
+@pytest.mark.parametrize("shape", [(260, 260), (1100, 1000)], ids=str)
+def test_the_choice_of_a_prior_keeps_the_limit_too(ssnal, tmp_path, shape):
+    np.save(tmp_path / "in.npy", cells(*shape)[1])
+    command = ["deconvolve", "in.npy", "--psf", "gaussian:1.2", "--output", "out.npy"]
+    limit = least_limit(ssnal, *command)
+    assert ssnal.report(*command, "--memory-limit", f"{limit}M")["peak_memory"] < 1.1 * limit * MIB

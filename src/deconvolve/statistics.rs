@@ -83,8 +83,11 @@ pub fn local_mean(values: &ArrayD<f64>, radii: &[usize]) -> ArrayD<f64> {
             sums
         })
     };
-    sum(values.mapv(|value| if value.is_nan() { 0.0 } else { value }))
-        / sum(values.mapv(|value| f64::from(!value.is_nan())))
+    let (sums, counts) = rayon::join(
+        || sum(values.mapv(|value| if value.is_nan() { 0.0 } else { value })),
+        || sum(values.mapv(|value| f64::from(!value.is_nan()))),
+    );
+    sums / counts
 }
 
 /// `values` with each missing one replaced by a mean of the nearest that are present.

@@ -4,7 +4,7 @@ mod patches;
 mod risk;
 mod search;
 
-pub use self::patches::{Activity, draw, least_side, widest_patch};
+pub use self::patches::{Activity, draw, least_side, searched_pixels, widest_patch};
 use self::risk::Risk;
 use self::search::Search;
 use super::picture::Picture;

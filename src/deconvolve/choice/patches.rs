@@ -9,25 +9,28 @@ use crate::deconvolve::window::{Window, at, lattice, whole};
 
 /// A picture of up to this many pixels is taken whole.
 const WHOLE: usize = 100_000;
-/// Of a larger one, this share is taken, within these numbers of pixels.
-const SAMPLE: (usize, [usize; 2]) = (16, [1 << 16, 1 << 18]);
+/// Of a larger one, this share is taken, and at least this many pixels.
+const SAMPLE: (usize, usize) = (16, 1 << 16);
+/// The most pixels, by the number of axes. A volume needs more to fill two patches.
+const MOST_SAMPLED: [usize; 3] = [1 << 17, 1 << 17, 1 << 18];
 /// A patch's side by the number of axes: at least, and at most.
 const SIDES: [(usize, usize); 3] = [(4096, 1 << 15), (64, 256), (32, 64)];
 /// Between those, it is this many margins.
 const MARGINS_PER_SIDE: usize = 12;
 
-fn side_bounds(shape: &[usize]) -> (usize, usize) {
-    SIDES[shape.iter().filter(|&&len| len > 1).count().clamp(1, SIDES.len()) - 1]
+/// The entry of a table by the number of axes.
+fn for_shape<T: Copy>(table: [T; 3], shape: &[usize]) -> T {
+    table[shape.iter().filter(|&&len| len > 1).count().clamp(1, table.len()) - 1]
 }
 
 /// The side of the smallest patch of a frame.
 pub fn least_side(shape: &[usize]) -> usize {
-    side_bounds(shape).0
+    for_shape(SIDES, shape).0
 }
 
 /// The shape of the largest patch of a frame.
 pub fn widest_patch(shape: &[usize]) -> Vec<usize> {
-    shape.iter().map(|&len| len.min(side_bounds(shape).1)).collect()
+    shape.iter().map(|&len| len.min(for_shape(SIDES, shape).1)).collect()
 }
 
 /// Windows of one shape, and margins for them. The picture joins parts of this `shape` from data of this many
@@ -42,13 +45,7 @@ pub fn choose(
     if picture.signal.len() <= WHOLE {
         return (vec![whole(joined)], with_room(margins, joined));
     }
-    let (least, most) = side_bounds(shape);
-    let side = |(&len, margin): (&usize, &(usize, usize))| {
-        (MARGINS_PER_SIDE * margin.0.max(margin.1)).clamp(least, most).min(len)
-    };
-    let sides: Vec<usize> = shape.iter().zip(margins).map(side).collect();
-    let narrowed: Margins =
-        margins.iter().zip(&sides).map(|(m, side)| (m.0.min(side / 6), m.1.min(side / 6))).collect();
+    let (sides, margins, count) = plan(shape, margins, pixels);
     let mut measured = Vec::new();
     for top in (0..joined[0]).step_by(shape[0] + gap(shape, picture.psf)) {
         for mut window in lattice(shape, &sides, usize::MAX) {
@@ -56,8 +53,30 @@ pub fn choose(
             measured.push((Activity::of(picture.signal.slice_each_axis(at(&window))), window));
         }
     }
-    let count = (pixels / SAMPLE.0).clamp(SAMPLE.1[0], SAMPLE.1[1]) / sides.iter().product::<usize>();
-    (draw(measured, count.max(1)), with_room(&narrowed, &sides))
+    (draw(measured, count), margins)
+}
+
+/// The sides of the patches, their margins, and their number.
+fn plan(shape: &[usize], margins: &[(usize, usize)], pixels: usize) -> (Vec<usize>, Margins, usize) {
+    let (least, most) = for_shape(SIDES, shape);
+    let side = |(&len, margin): (&usize, &(usize, usize))| {
+        (MARGINS_PER_SIDE * margin.0.max(margin.1)).clamp(least, most).min(len)
+    };
+    let sides: Vec<usize> = shape.iter().zip(margins).map(side).collect();
+    let narrowed: Margins =
+        margins.iter().zip(&sides).map(|(m, side)| (m.0.min(side / 6), m.1.min(side / 6))).collect();
+    let sampled = (pixels / SAMPLE.0).clamp(SAMPLE.1, for_shape(MOST_SAMPLED, shape));
+    let (margins, count) = (with_room(&narrowed, &sides), sampled / sides.iter().product::<usize>());
+    (sides, margins, count.max(1))
+}
+
+/// About how many pixels the patches have with their margins, for the same arguments as [`choose`].
+pub fn searched_pixels(shape: &[usize], margins: &[(usize, usize)], pixels: usize) -> usize {
+    let (sides, margins, count) = match pixels <= WHOLE {
+        true => (shape.to_vec(), margins.to_vec(), pixels / shape.iter().product::<usize>()),
+        false => plan(shape, margins, pixels),
+    };
+    count * sides.iter().zip(margins).map(|(side, margin)| margin.0 + side + margin.1).product::<usize>()
 }
 
 /// How much a window shows.

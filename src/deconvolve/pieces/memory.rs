@@ -2,10 +2,11 @@
 
 use sysinfo::{MemoryRefreshKind, ProcessRefreshKind, ProcessesToUpdate, System};
 
-use super::sample::SAMPLE;
+use super::sample::{SAMPLE, SAMPLED_FRAMES};
 use super::series::Series;
 use super::tiles::Tile;
 use crate::Solution;
+use crate::deconvolve::choice::searched_pixels;
 use crate::deconvolve::imaging::margins;
 use crate::deconvolve::window::product;
 use crate::deconvolve::{Prior, Psf};
@@ -19,8 +20,8 @@ const OF_THE_FREE: f64 = 0.8;
 const FOR_EXTENDED: (usize, usize) = (260, 48);
 /// and for points or the plain Lasso.
 const FOR_POINTS: usize = 500;
-/// The same for the choice: in all, and for each pixel of its sample.
-const FOR_THE_CHOICE: (usize, usize) = (96 * MIB, 100);
+/// The same for the choice: for each pixel of its sample, and of the patches on which priors are tried.
+const FOR_THE_CHOICE: (usize, usize) = (110, 1100);
 /// What a solve of any size takes: code, stacks and plans.
 const FIXED: usize = 24 * MIB;
 /// Tiles leave this share of the memory to cached columns and factors.
@@ -45,7 +46,7 @@ impl Room {
         let prior = (!series.model.names_the_lasso()).then(|| series.model.prior.unwrap_or(Prior::DEAREST));
         let smallest = |psf: &Psf| need(series, psf, prior.as_ref(), &series.sides(&series.most_tiles(psf)));
         let tile = series.model.psfs.iter().map(smallest).max().unwrap_or(0);
-        let choice = FOR_THE_CHOICE.0 + FOR_THE_CHOICE.1 * series.shape.iter().product::<usize>().min(SAMPLE);
+        let choice = series.model.psfs.iter().map(|psf| need_of_choice(series, psf)).max().unwrap_or(0);
         let held = held + reserved;
         let least = held + tile.max(choice);
         if least > limit {
@@ -143,6 +144,15 @@ impl Series<'_> {
         let counts = self.frame.iter().zip(self.overlaps(psf)).map(most);
         counts.map(|count| if self.why_whole().is_some() { 1 } else { count }).collect()
     }
+}
+
+fn need_of_choice(series: &Series, psf: &Psf) -> usize {
+    let Series { model, frame, shape, .. } = series;
+    let frames: usize = model.shared_axes.iter().map(|&axis| shape[axis]).product();
+    let pixels = frame.iter().product::<usize>() * frames.min(SAMPLED_FRAMES);
+    let is_open = !model.names_the_lasso() && model.prior.is_none_or(|prior| prior.is_open);
+    let searched = if is_open { searched_pixels(frame, &margins(model, frame, psf), pixels) } else { 0 };
+    FIXED + FOR_THE_CHOICE.0 * pixels.min(SAMPLE) + FOR_THE_CHOICE.1 * searched
 }
 
 /// The bytes for the largest of the tiles, if their cores have these sides.

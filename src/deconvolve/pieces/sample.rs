@@ -16,7 +16,7 @@ pub const SAMPLE: usize = 1 << 20;
 /// They are drawn from at most this many blocks, in at most this many frames.
 const CANDIDATES: (usize, usize) = (256, 8);
 /// The most whole frames among them.
-const SAMPLED_FRAMES: usize = 4;
+pub const SAMPLED_FRAMES: usize = 4;
 
 impl Series<'_> {
     /// The windows of the data that [`choose`](Self::choose) may read.
