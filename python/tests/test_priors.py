@@ -58,9 +58,10 @@ def test_stars_stay_sharp_on_a_galaxy_that_keeps_its_outskirts(rng):
     assert (result.image - galaxy)[outskirts].std() < 2
 
 
-def test_faint_spots_survive_beside_a_bright_object(rng):
-    scene = np.where((abs(Y - 40) < 25) & (X < 28), 5e4, 0)
-    scene[8::13, 50::11] = 400
+@pytest.mark.parametrize(("bright", "faint"), [(5e4, 400), (8e4, 250), (8e3, 250)])
+def test_faint_spots_survive_beside_a_bright_object(rng, bright, faint):
+    scene = np.where((abs(Y - 40) < 25) & (X < 28), bright, 0)
+    scene[8::13, 50::11] = faint
     found = ssnal.deconvolve(record(rng, scene), PSF).image
     assert found[:, 42:].sum() == pytest.approx(scene[:, 42:].sum(), rel=0.3)
 

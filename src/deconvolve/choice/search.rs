@@ -22,6 +22,9 @@ const CONTEST: (usize, f64) = (6, 3.0);
 const FIRST_WEIGHTS: ([f64; 3], [f64; 2]) = ([9.0, 6.0, 9.0], [0.05, 4.0]);
 /// No scene has needed a lower weight. The risk asks for one when the PSF is too wide, and the result is then noise.
 const LEAST_WEIGHT: f64 = 0.012;
+/// Without a layer of points, total variation and wavelets get at most this weight. More would suit a bright flat
+/// object, and erase faint spots of ten deviations, which the risk would hardly notice beside it.
+const MOST_WEIGHT: f64 = 3.0;
 /// The first threshold of points, in deviations, and its bounds. Below them noise alone makes many points. Above
 /// them faint ones are lost, which the risk would hardly notice beside bright ones.
 const THRESHOLDS: (f64, [f64; 2]) = (4.0, [2.9, 4.0]);
@@ -147,7 +150,10 @@ impl<'a> Search<'a> {
             let field = plain.scene.guide(&plain.prior, guide)?;
             let [sum, count] = sums(&field, &self.stage.seen, |size, seen| [size * seen, seen]);
             let relief = Some((guide, (scale * sum / count).max(LEAST_SCALE)));
-            Ok(Prior { relief, ..plain.prior.scaled(RELIEF_FACTOR) })
+            Ok(Prior {
+                relief,
+                ..plain.prior.scaled(RELIEF_FACTOR.min(self.headroom(&plain.prior)).max(1.0))
+            })
         };
         GUIDE_SCALES.into_iter().filter(|_| plain.prior.is_extended()).map(under).collect()
     }
@@ -194,10 +200,16 @@ impl<'a> Search<'a> {
         match prior.is_extended() {
             true => {
                 let least = if prior.points > 0.0 { BESIDE_POINTS.1 } else { LEAST_WEIGHT };
-                prior.smooth.iter().sum::<f64>() >= least * self.excess
+                prior.smooth.iter().sum::<f64>() >= least * self.excess && self.headroom(prior) >= 1.0
             }
             false => (THRESHOLDS.1[0]..=THRESHOLDS.1[1]).contains(&(prior.points / self.excess)),
         }
+    }
+
+    /// The factor by which the weights for extended light may still grow.
+    fn headroom(&self, prior: &Prior) -> f64 {
+        let [gradient, _, wavelet] = prior.smooth;
+        if prior.points > 0.0 { f64::INFINITY } else { MOST_WEIGHT * self.excess / (gradient + wavelet) }
     }
 
     fn margin(&self) -> f64 {
