@@ -18,6 +18,7 @@ use crate::linear::{System, direct};
 use crate::math::vector::count_nonzero;
 use crate::model::Point;
 use crate::oracle::Step;
+use crate::probe::columns::Columns;
 use newton::{Dual, DualSubproblem};
 use outer::Outer;
 
@@ -51,6 +52,11 @@ impl Method for Ssnal {
     fn price(&mut self, cx: &mut Context<'_>, point: &Point) -> Step<Option<f64>> {
         if !self.is_on_columns {
             return Ok(Some(cx.applications(2.0 * PRICE)));
+        }
+        // A large face is dear even to list.
+        let support = count_nonzero(&point.x);
+        if !Columns::fit(cx.oracle, support, support <= cx.oracle.rows()) {
+            return Ok(None);
         }
         let face = cx.model.regularizer.face(&point.x);
         let system = System { face: &face, shift: 0.0, weights: None };
