@@ -25,8 +25,10 @@ use crate::model::Point;
 use crate::oracle::Step;
 use pace::{Forecast, History, Level};
 
-/// The first leader has this many applications to itself. A leader's step may cost as much, and the work so far again.
-const OPENING: f64 = 32.0;
+/// The first leader has this many applications to itself, since trials cost a short solve more than they find.
+const OPENING: f64 = 64.0;
+/// A leader's step may cost this many applications, and the work so far again.
+const AFFORDABLE: f64 = 32.0;
 /// A challenger's price may be these shares of the work since it last ran, and of the work that seems to remain.
 const SHARE: (f64, f64) = (1.0, 0.5);
 /// A trial lasts for this multiple of the price. It grows with what the method has lost before, up to this share of
@@ -158,7 +160,7 @@ impl Schedule {
         let mut cheapest: Option<(usize, f64)> = None;
         for index in self.line.clone() {
             let Some(price) = self.price(cx, index)? else { continue };
-            if price <= cx.applications(OPENING) + cx.spent() {
+            if price <= cx.applications(AFFORDABLE) + cx.spent() {
                 self.promote(index);
                 return Ok(Some((index, price)));
             }
