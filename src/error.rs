@@ -2,8 +2,9 @@
 
 use ssnal_operators::OperatorError;
 
-use crate::probe::sample::ROUNDING_MISMATCH;
-
+/// The largest mismatch of an adjoint that is put down to rounding. Single precision gives about 1e-7,
+/// and a hundred times that for long sums.
+pub(crate) const ROUNDING_MISMATCH: f64 = 1e-4;
 /// An adjoint whose mismatch at its best scale is below this may be another discretisation of the true one.
 const APPROXIMATE: f64 = 0.5;
 

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use crate::Error;
+use crate::error::ROUNDING_MISMATCH;
 use crate::linear::System;
 use crate::linear::cg::ConjugateGradient;
 use crate::linear::preconditioners::Uniform;
@@ -11,7 +12,6 @@ use crate::model::face::Face;
 use crate::model::gap::{Gap, safe_share};
 use crate::model::{Model, Point};
 use crate::oracle::{Oracle, Step};
-use crate::probe::sample::ROUNDING_MISMATCH;
 
 /// Below this, a product of norms may have lost a factor to underflow, as it does when a loss saturates.
 const UNDERFLOWING: f64 = 1e-100;

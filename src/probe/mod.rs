@@ -16,11 +16,12 @@ pub(crate) mod terms;
 
 use std::sync::Arc;
 
+use crate::error::ROUNDING_MISMATCH;
 use crate::math::vector::norm_squared;
 use crate::model::Model;
 use crate::oracle::{Door, Oracle, Step};
 use columns::Columns;
-use sample::{ROUNDING_MISMATCH, Sample, rounding};
+use sample::{Sample, rounding};
 use spectrum::Spectrum;
 use stencil::Stencil;
 use terms::Survey;

@@ -1,12 +1,9 @@
 //! The operator's response to one random vector, and the adjoint test built on it.
 
-use crate::Error;
+use crate::error::{Error, ROUNDING_MISMATCH};
 use crate::math::vector::{dot, norm_squared, random};
 use crate::oracle::{Oracle, Step};
 
-/// The largest relative mismatch put down to rounding. Single precision gives about 1e-7, and a
-/// hundred times that for long sums.
-pub(crate) const ROUNDING_MISMATCH: f64 = 1e-4;
 /// A mismatch above this is more than double precision explains.
 const DOUBLE_MISMATCH: f64 = 1e-11;
 const INPUT_SEED: u64 = 1;

@@ -8,7 +8,7 @@ use super::check::Side;
 use super::{Grouping, Problem, Statement, Target, Term, Values};
 use crate::Settings;
 use crate::engine::session::Session;
-use crate::error::{Error, require};
+use crate::error::{Error, ROUNDING_MISMATCH, require};
 use crate::model::Model;
 use crate::model::fit::Fit;
 use crate::model::penalties::entrywise::{Entry, Entrywise};
@@ -17,7 +17,6 @@ use crate::model::penalties::radial::{Profile, Radial};
 use crate::model::penalties::{Blocks, Regularizer, Strength};
 use crate::model::robust::{Robust, Shape};
 use crate::oracle::real_view::{real_view, with_scaled_rows};
-use crate::probe::sample::ROUNDING_MISMATCH;
 
 impl<X: Scalar, Y: Scalar> Problem<X, Y> {
     pub(crate) fn input(&self) -> Side<'_> {
