@@ -212,3 +212,9 @@ def test_a_grid_needs_a_psf_for_each_cell():
         ssnal.deconvolve(np.ones((20, 20)), [PSF] * 5, psf_grid=(2, 3))
     with pytest.raises(ValueError, match="finer than the image"):
         ssnal.deconvolve(np.ones((2, 20)), [PSF] * 3, psf_grid=(3, 1))
+
+
+def test_a_very_bright_smooth_scene_does_not_turn_into_speckle(rng):
+    scene = 1e5 * CLOUD / CLOUD.max()
+    result = ssnal.deconvolve(record(rng, scene), PSF)
+    assert parts(result) != {"points"} and error(result, scene) < 0.03 * np.linalg.norm(scene)

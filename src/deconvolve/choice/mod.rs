@@ -16,6 +16,9 @@ use crate::{Error, Status};
 
 /// The floor goes at most this many times as far down as the data do. Lower, it only makes room for ringing.
 const DEEPEST: f64 = 2.5;
+/// Priors are compared as if the noise were at least this share of the light. With less, every prior fits alike, and
+/// the estimated error cannot tell speckle from a smooth scene.
+const FINEST: f64 = 0.01;
 /// Pixels up to which wavelets are tried. They take several times as long as total variation, and gain about 0.2 dB.
 const MOST_FOR_WAVELETS: usize = 1 << 20;
 
@@ -72,7 +75,10 @@ impl Choice {
         let prior = match model.prior {
             Some(prior) if !prior.is_open => prior,
             parts => {
-                let picture = Picture::new(model, psf, frames, &survey);
+                let mut picture = Picture::new(model, psf, frames, &survey);
+                picture.variance.zip_mut_with(&picture.signal, |variance, light| {
+                    *variance = variance.max((FINEST * light).powi(2));
+                });
                 let (windows, margins) = patches::choose(&picture, frames[0].given.shape(), margins, pixels);
                 let patches: Vec<Patch> =
                     windows.iter().map(|window| Patch::new(&picture, window, &margins)).collect();

@@ -25,6 +25,9 @@ const LEAST_WEIGHT: f64 = 0.012;
 /// Without a layer of points, total variation and wavelets get at most this weight. More would suit a bright flat
 /// object, and erase faint spots of ten deviations, which the risk would hardly notice beside it.
 const MOST_WEIGHT: f64 = 3.0;
+/// A residual of more deviations than this is an error of the model, such as a measured PSF has. It then counts as
+/// noise, which raises the weights by its square: fitting it would only make ripples.
+const MOST_MISFIT: f64 = 1.5;
 /// The first threshold of points, in deviations, and its bounds. Below them noise alone makes many points. Above
 /// them faint ones are lost, which the risk would hardly notice beside bright ones.
 const THRESHOLDS: (f64, [f64; 2]) = (4.0, [2.9, 4.0]);
@@ -79,7 +82,11 @@ impl<'a> Search<'a> {
             }
         };
         let best = self.lowered(best)?;
-        Ok((best.prior, f64::from(best.scene.floor())))
+        let [squares, count] = sums(&best.scene.residual(), &self.stage.weights, |r, weight| {
+            [weight * r * r, f32::from(weight > 0.0)]
+        });
+        let unexplained = if best.prior.is_extended() { squares / count / MOST_MISFIT.powi(2) } else { 1.0 };
+        Ok((best.prior.scaled(unexplained.max(1.0)), f64::from(best.scene.floor())))
     }
 
     fn unaided(&self) -> Tried<'a> {
