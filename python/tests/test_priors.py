@@ -79,6 +79,14 @@ def test_the_darkest_areas_of_a_photograph_are_not_cut_off(rng):
     assert result.image[30, 50] + result.frames[0].background < 260
 
 
+def test_a_photograph_without_noise_is_sharpened(rng):
+    scene = np.kron(rng.uniform(200, 1000, (10, 10)), np.ones((8, 8)))
+    scene[30:33, 50:53] = scene[60:64, 11:14] = 10
+    scene[28:35, 48:55] = np.minimum(scene[28:35, 48:55], 150)
+    image = ndimage.convolve(scene, PSF)
+    assert error(ssnal.deconvolve(image, PSF), scene - 10) < 0.5 * np.linalg.norm(image - scene)
+
+
 def test_saturated_stars_get_their_flux_back(rng):
     scene = np.zeros(X.shape)
     scene[15::17, 14::17] = 9000

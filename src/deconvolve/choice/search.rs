@@ -38,6 +38,8 @@ const BESIDE_POINTS: (f64, f64) = (2.5, 1.5);
 const LEAST_LAYERS: [f64; 2] = [0.15, 8.0];
 /// The floor is first lowered by this many deviations, and each time by this many times more.
 const LOWERING: (f32, f32) = (0.5, 3.0);
+/// Data that lie more deviations than this below the floor take it down at once, to this multiple of their depth.
+const UNDERCUT: (f32, f32) = (6.0, 2.0);
 /// Wavelets must gain this many margins, since their solve takes twice as long.
 const WAVELET_DOUBT: f64 = 3.0;
 /// The scale of each guide, relative to its mean.
@@ -274,7 +276,14 @@ impl<'a> Search<'a> {
     /// Lowers the floor for as long as the risk falls. The darkest areas of a photograph or of a hazy stack are no
     /// empty background, and a bound at their level would cut off what is darker still.
     fn lowered(&self, mut best: Trial<'a>) -> Tried<'a> {
-        let mut floor = -LOWERING.0;
+        let Stage { data, precision, seen, .. } = self.stage;
+        let ceilings = data.iter().zip(precision).zip(seen).map(|((b, p), seen)| seen * (b + UNDERCUT.0 / p));
+        let forced = (UNDERCUT.1 * ceilings.fold(0.0, f32::min)).max(self.lowest);
+        if forced < 0.0 {
+            best.scene.set_floor(forced);
+            best = self.trial(best.scene, best.prior, 2)?;
+        }
+        let mut floor = (-LOWERING.0).min(LOWERING.1 * forced);
         for _ in 0..2 * MOST_MOVES {
             if best.scene.floor() <= self.lowest || best.scene.clearance() > 0.0 {
                 break;
