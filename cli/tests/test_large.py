@@ -30,7 +30,10 @@ def least_limit(ssnal, *arguments):
 @linux_only
 @pytest.mark.parametrize(
     "model",
-    [["--prior", "tv=0.2,hessian=0.2", "--background", "uneven"], ["--lambda-ratio", 0.05, "--l2", 0.02]],
+    [
+        ["--prior", "tv=0.2,hessian=0.2", "--background", "uneven"],
+        ["--lambda-ratio", 0.05, "--l2", 0.02, "--tol", 1e-8],
+    ],
     ids=["prior", "lasso"],
 )
 def test_tiles_keep_the_limit_and_the_picture(ssnal, tmp_path, model):

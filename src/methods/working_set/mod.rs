@@ -61,9 +61,11 @@ impl WorkingSet {
         if cx.model.regularizer.blocks.entrywise().is_some() {
             cx.probes.stencil(cx.oracle)?;
         }
+        // The test fetches one column. More are from an earlier solve, and cost nothing now.
         Ok(!cx.probes.is_blur()
-            && gain_of_best_column(cx, point)? * cx.curvature_along_gradient(point)?
-                >= TELLING_COLUMN * norm_squared(&point.gradient))
+            && (cx.probes.columns.indices().len() > 1
+                || gain_of_best_column(cx, point)? * cx.curvature_along_gradient(point)?
+                    >= TELLING_COLUMN * norm_squared(&point.gradient)))
     }
 }
 
