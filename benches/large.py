@@ -71,7 +71,7 @@ def main() -> None:
     print("| stack | limit | tiles | seconds | µs a voxel | peak, MiB | bytes a voxel | PSNR, dB | prior |")
     print("| --- " * 9 + "|")
     with tempfile.TemporaryDirectory(dir=options.folder) as folder:
-        for side, limit in (512, None), (512, options.limit), (options.side, options.limit):
+        for side, limit in dict.fromkeys([(512, None), (512, options.limit), (options.side, options.limit)]):
             run(options.binary, Path(folder), side, limit)
 
 

@@ -12,6 +12,7 @@ from .tables import NAMES
 
 COLOURS = {
     "ssnal": "#d55e00",
+    "method_ssnal": "#000000",
     "fista": "#e69f00",
     "pylops": "#0072b2",
     "spgl1": "#009e73",
